@@ -17,7 +17,6 @@ from rdlab.space import elements, reference
 from rdlab.space.diffusion import Solution
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import transform
-from rdlab.space.sparse import apply
 from rdlab.space.system import Stage, System
 
 PARTS = ("flux", "balance", "jump")
@@ -67,7 +66,7 @@ def _flux_energy(mixed: Solution, number: int) -> np.ndarray:
     traces = reference.traces(block.mesh.dimension, block.order, part.order)
     gaps = mixed.shared.take(part.dofs, axis=1)
     gaps -= block.view(mixed.concentration) @ traces.reshape(block.modes, shared)
-    return abs(np.vecdot(gaps, apply(mixed.matrices[number][:, :shared, block.modes :], gaps)))
+    return mixed.forms[number].energy(gaps)
 
 
 def _balance(system: System, stage: Stage) -> np.ndarray:

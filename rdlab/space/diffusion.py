@@ -38,7 +38,7 @@ class Operator:
         )
         self.factorisations = 0
         self._skeleton: Skeleton | None = None
-        self._matrices = ElementCache()
+        self._arrays = ElementCache()
         # Weight 0 is for fluxes and projections, and must not push out the step's own factors.
         self._factored: dict[bool, Factored] = {}
 
@@ -67,16 +67,18 @@ class Operator:
         self._factored.pop(weight > 0, None)
         del old  # two factorisations of a large problem may not fit
 
-        def element_matrices(number: int, rows: np.ndarray) -> list[np.ndarray]:
+        kinds = [self.formulation.form(p, self.diffusivity.varies_inside) for p in skeleton.parts]
+
+        def element_arrays(number: int, rows: np.ndarray) -> list[np.ndarray]:
             part = skeleton.parts[number]
             batch = Batch(part.block, rows, Quadrature(2 * (part.order - part.block.order) + 2))
             tensors = self.tensors(batch, t, state, floors)
-            vanishing = self.diffusivity.nonlinear
-            return [self.formulation.element_matrices(part, batch, tensors, vanishing)]
+            return kinds[number].arrays(part, batch, tensors, self.diffusivity.nonlinear)
 
-        cache = self._matrices if self.steady else ElementCache()
-        matrices = [arrays[0] for arrays in cache.update(skeleton, element_matrices)]
-        factored = Factored(self, skeleton, weight, t, matrices, condensed)
+        cache = self._arrays if self.steady else ElementCache()
+        each = zip(kinds, skeleton.parts, cache.update(skeleton, element_arrays), strict=True)
+        forms = [kind(part, *arrays) for kind, part, arrays in each]
+        factored = Factored(self, skeleton, weight, t, forms, condensed)
         self._factored[weight > 0] = factored
         self.factorisations += 1
         return factored
@@ -91,17 +93,17 @@ class Factored:
         skeleton: Skeleton,
         weight: float,
         t: float,
-        matrices: list[np.ndarray],
+        forms: list[Any],
         condensed: ElementCache,
     ) -> None:
         self.formulation = formulation = operator.formulation
         self.skeleton, self.weight = skeleton, weight
-        self.matrices, self.condensed = matrices, condensed
+        self.forms, self.condensed = forms, condensed
         self._flux_scale, self._shared_scale = formulation.scales(weight)
         parts = skeleton.parts
         blocks = condensed.update(
             skeleton,
-            lambda n, rows: formulation.condense(parts[n], rows, matrices[n][rows], weight),
+            lambda n, rows: formulation.condense(parts[n], rows, forms[n].stiffness(rows), weight),
         )
         self._recovery = [recovery for recovery, _ in blocks]
         self.walls = Walls(formulation, skeleton)
@@ -138,10 +140,10 @@ class Factored:
         for number, part in enumerate(self.skeleton.parts):
             block = part.block
             if mixed:
-                divergence = elements.divergence(block.mesh.dimension, block.order, part.order)
-                outflow = solution.flux(number) @ divergence.T
+                outflow = solution.flux(number) @ elements.divergence(*part.shape).T
             else:
-                outflow = np.matvec(self.matrices[number], block.view(solution.concentration))
+                stiffness = self.forms[number].stiffness(slice(None))
+                outflow = np.matvec(stiffness, block.view(solution.concentration))
             block.view(rate)[:] = -block.unweigh(outflow)
         if mixed:
             return rate
@@ -164,7 +166,7 @@ class Factored:
         for (part, recovery), moment in zip(parts, moments, strict=True):
             known = np.concatenate([moment, scaled.take(part.dofs, axis=1)], axis=2)
             part.block.view(concentration)[:] = apply(recovery, known)
-        return Solution(self.skeleton, self.matrices, concentration, shared)
+        return Solution(self.skeleton, self.forms, concentration, shared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +174,7 @@ class Solution:
     """Arrays are (species, dof). In the mixed method `shared` holds the values on facets."""
 
     skeleton: Skeleton
-    matrices: list[np.ndarray]
+    forms: list[Any]
     concentration: np.ndarray
     shared: np.ndarray
 
@@ -183,4 +185,4 @@ class Solution:
 
     def flux(self, number: int) -> np.ndarray:
         """The coefficients of `elements.flux_functions` in one part of a mixed solution."""
-        return apply(self.matrices[number], self.local(self.skeleton.parts[number]))
+        return self.forms[number].flux(self.local(self.skeleton.parts[number]))

@@ -9,13 +9,11 @@ positive definite system for l. Its solution is that of the conforming HDiv/L2 m
 
 from __future__ import annotations
 
-import math
-from functools import cache
-
 import numpy as np
 
-from rdlab.space import elements, reference
-from rdlab.space.layout import Batch, Layout
+from rdlab.space import reference
+from rdlab.space.first_equation import Constant, Varying
+from rdlab.space.layout import Layout
 from rdlab.space.skeleton import Faces, Part, Skeleton
 
 
@@ -41,55 +39,21 @@ class Mixed:
         table, facets = reference.basis_at(part.order, rule), part.block.mesh.dimension + 1
         return np.kron(np.eye(facets), table).reshape(facets, len(table), -1)
 
-    def element_matrices(
-        self, part: Part, batch: Batch, tensors: np.ndarray, may_vanish: bool
-    ) -> np.ndarray:
-        """X such that h = X (m, l) on each element.
-
-        A diffusivity that may vanish is never inverted: h is then the projection of D times the
-        mixed gradient (the expanded mixed method of Arbogast, Wheeler and Yotov).
-        """
-        shape = (batch.mesh.dimension, part.block.order, part.order)
-        functions, jacobians = elements.flux_functions(*shape), batch.jacobians
-        present = np.ones((len(batch.elements), functions.modal.shape[2]))
-        present[:, : part.active.shape[1]] = part.active[batch.rows]
-        which, absent = np.nonzero(present == 0)
-
-        def products(tensor: np.ndarray) -> np.ndarray:
-            metric = jacobians.swapaxes(-1, -2) @ tensor @ jacobians
-            metric /= batch.determinants[..., None, None] * math.factorial(shape[0])
-            matrices = functions.products(metric, batch.rule)
-            matrices[which, absent] = matrices[which, :, absent] = 0
-            matrices[which, absent, absent] = 1
-            return matrices
-
-        load = _coupling(*shape).T * present[..., None]
-        if not may_vanish:
-            return np.linalg.solve(products(np.linalg.inv(tensors)), load)
-        inverse = np.linalg.inv(products(np.eye(shape[0])))
-        return inverse @ (products(tensors) @ (inverse @ load))
+    def form(self, part: Part, varies_inside: bool) -> type[Constant | Varying]:
+        """How these elements hold their diffusivity."""
+        return Varying if varies_inside or part.block.curved else Constant
 
     def condense(
-        self, part: Part, rows: np.ndarray, matrices: np.ndarray, weight: float
+        self, part: Part, rows: np.ndarray, stiffness: np.ndarray, weight: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """[P, Z] such that m = P M g + weight Z l, and S such that S l = Z^T M g + inflow."""
         block, modes = part.block, part.block.modes
-        outflow = elements.divergence(block.mesh.dimension, block.order, part.order) @ matrices
-        inverse = np.linalg.inv(block.mass_matrices(rows) + weight * outflow[..., :modes])
-        coupling = -outflow[..., modes:]
+        inverse = np.linalg.inv(block.mass_matrices(rows) + weight * stiffness[:, :modes, :modes])
+        coupling = -stiffness[:, :modes, modes:]
         lift = inverse @ coupling
-        shared = matrices[:, : coupling.shape[2], modes:]
-        facet_system = -shared - weight * (coupling.swapaxes(1, 2) @ lift)
+        facet_system = stiffness[:, modes:, modes:] - weight * (coupling.swapaxes(1, 2) @ lift)
         return np.concatenate([inverse, lift], axis=2), facet_system
 
     def scales(self, weight: float) -> tuple[float, float]:
         """The factors on boundary fluxes in the shared system, and on l in the recovery of m."""
         return 1.0, weight
-
-
-@cache
-def _coupling(dimension: int, order: int, facet_order: int) -> np.ndarray:
-    """The rows (v, div tau) and -<l, tau.n>."""
-    divergence = elements.divergence(dimension, order, facet_order)
-    shared = (dimension + 1) * reference.modes(dimension - 1, facet_order)
-    return np.vstack([divergence, -np.eye(shared, divergence.shape[1])])

@@ -24,6 +24,11 @@ class Part:
     dofs: np.ndarray  # (element, function); an absent function has the number after the last
     active: np.ndarray
 
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """What reference tables depend on: the dimension and both orders."""
+        return self.block.mesh.dimension, self.block.order, self.order
+
 
 class Faces(NamedTuple):
     """The vertices, edges or triangles of a mesh, and how many unknowns each one has."""

@@ -19,6 +19,23 @@ def _functions_on_face(dimension: int, order: int) -> int:
     return math.comb(order - 1, dimension)
 
 
+class Gradients:
+    """The stiffness matrices of the L2 modes."""
+
+    def __init__(self, part: Part, matrices: np.ndarray) -> None:
+        self._matrices = matrices
+
+    @staticmethod
+    def arrays(part: Part, batch: Batch, tensors: np.ndarray, may_vanish: bool) -> list[np.ndarray]:
+        inverse, dimension = batch.inverse_jacobians, batch.mesh.dimension
+        metric = inverse @ tensors @ inverse.swapaxes(-1, -2)
+        metric *= batch.determinants[..., None, None] / math.factorial(dimension)
+        return [elements.mode_gradients(dimension, part.order).products(metric, batch.rule)]
+
+    def stiffness(self, rows: np.ndarray | slice) -> np.ndarray:
+        return self._matrices[rows]
+
+
 class Standard:
     def skeleton(self, layout: Layout) -> Skeleton:
         """An edge or a face takes the lowest order around it."""
@@ -44,22 +61,16 @@ class Standard:
         touching = np.linalg.norm(on_facets, axis=1) > 1e-9 * np.linalg.norm(shared, axis=0)
         return reference.basis_at(part.order, rule) @ (on_facets * touching[:, None])
 
-    def element_matrices(
-        self, part: Part, batch: Batch, tensors: np.ndarray, may_vanish: bool
-    ) -> np.ndarray:
-        """The stiffness matrices of the L2 modes."""
-        inverse, dimension = batch.inverse_jacobians, batch.mesh.dimension
-        metric = inverse @ tensors @ inverse.swapaxes(-1, -2)
-        metric *= batch.determinants[..., None, None] / math.factorial(dimension)
-        return elements.mode_gradients(dimension, part.order).products(metric, batch.rule)
+    def form(self, part: Part, varies_inside: bool) -> type[Gradients]:
+        return Gradients
 
     def condense(
-        self, part: Part, rows: np.ndarray, matrices: np.ndarray, weight: float
+        self, part: Part, rows: np.ndarray, stiffness: np.ndarray, weight: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """[P, Z] such that m = P M g + Z l, and S such that S l = Z^T M g + weight inflow."""
         functions = elements.continuous_functions(part.block.mesh.dimension, part.order)
         shared, bubbles = np.hsplit(functions, [part.dofs.shape[1]])
-        whole = part.block.mass_matrices(rows) + weight * matrices
+        whole = part.block.mass_matrices(rows) + weight * stiffness
         inverse = bubbles @ np.linalg.inv(bubbles.T @ whole @ bubbles) @ bubbles.T
         lift = shared - inverse @ (whole @ shared)
         return np.concatenate([inverse, lift], axis=2), lift.swapaxes(1, 2) @ whole @ lift
