@@ -10,6 +10,7 @@ dependencies:
       - ngsolve>=6.2.2608
       - numpy>=2.2
       - scipy>=1.14
+      - numba>=0.61.2; platform_system != 'Darwin' or platform_machine != 'x86_64'
       - sympy>=1.13
       - pydantic>=2.10
       - tomli-w>=1.0

@@ -35,6 +35,6 @@ def test_every_public_name_resolves():
 def test_a_plain_solve_imports_nothing_heavy():
     code = (
         "import sys, rdlab as rd; rd.Simulation(rd.preset('wave')).step();"
-        "print({'panel', 'holoviews', 'dask', 'pandas', 'matplotlib'} & set(sys.modules))"
+        "print({'panel', 'holoviews', 'dask', 'pandas', 'matplotlib', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

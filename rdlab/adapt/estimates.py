@@ -27,8 +27,11 @@ class Estimates:
     """Each is computed when first asked for. `peaks` are the species' largest L2 norms so far."""
 
     def __init__(self, system: System, stage: Stage, norms: np.ndarray, peaks: np.ndarray) -> None:
-        self._system, self._stage, self._peaks = system, stage, peaks
-        self.weights = error_weights(norms, peaks)
+        self._system, self._stage, self._norms, self._peaks = system, stage, norms, peaks
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return error_weights(self._norms, self._peaks)
 
     @cached_property
     def _recovered(self) -> list[Recovered]:

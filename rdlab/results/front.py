@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,6 +18,33 @@ from rdlab.space.layout import Layout
 _SAMPLES_PER_MODE = 6
 
 
+class _Line:
+    """Points that are sampled at every step, and so are grouped by their few elements."""
+
+    def __init__(self, sampler: Sampler, order: int) -> None:
+        located = sampler.located
+        self._elements, owners, counts = np.unique(
+            located.elements, return_inverse=True, return_counts=True
+        )
+        ranks = np.argsort(np.argsort(owners, kind="stable")) - (np.cumsum(counts) - counts)[owners]
+        table = reference.basis(order, located.local[:, 0])
+        # The last row is for points outside the domain.
+        self._table = np.full((len(counts), counts.max() + 1, table.shape[1]), np.nan)
+        self._table[owners, ranks] = table
+        self._rows = np.full(len(sampler.inside), counts.max())
+        self._rows[sampler.inside] = owners * (counts.max() + 1) + ranks
+        self._modes: tuple[Layout, np.ndarray, np.ndarray] | None = None
+
+    def values(self, layout: Layout, vector: np.ndarray) -> np.ndarray:
+        if not self._modes or self._modes[0] is not layout:
+            counts = reference.mode_counts(layout.mesh.dimension)[layout.orders[self._elements]]
+            modes = np.arange(self._table.shape[2])
+            present = modes < counts[:, None]
+            self._modes = layout, layout.starts[self._elements, None] + modes * present, present
+        _, dofs, present = self._modes
+        return np.matvec(self._table, vector.take(dofs) * present).take(self._rows)
+
+
 class FrontTracker:
     """The distance along the problem's segment to the farthest crossing of its level."""
 
@@ -30,14 +57,15 @@ class FrontTracker:
         modes = length / np.median(mesh.sizes) * (problem.order_range[1] + 1)
         fractions = np.linspace(0, 1, int(np.clip(_SAMPLES_PER_MODE * modes, 200, 4000)))
         self._distances = length * fractions
-        self._sampler = Sampler(mesh, start + fractions[:, None] * (end - start))
-        if not self._sampler.inside.any():
+        sampler = Sampler(mesh, start + fractions[:, None] * (end - start))
+        if not sampler.inside.any():
             message = "The segment from start to end lies outside the domain. Move it inside."
             raise ProblemError(message, "front")
+        self._line = cache(partial(_Line, sampler))  # for each highest order
 
     def position(self, layout: Layout, coefficients: np.ndarray) -> float:
-        values = self._sampler.located.values(layout.padded(coefficients[self._species]))
-        excess = self._sampler.spread(values[:, 0]) - self._level
+        values = self._line(layout.highest).values(layout, coefficients[self._species])
+        excess = values - self._level
         above, below = excess >= 0, excess < 0
         crossings = np.flatnonzero((above[:-1] & below[1:]) | (below[:-1] & above[1:]))
         if not len(crossings):

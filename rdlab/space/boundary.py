@@ -115,6 +115,9 @@ class Walls:
             for condition, patch in self._each(given, "transfer")
         ]
 
+    def transfer_elements(self, given: Sequence[Condition]) -> list[np.ndarray]:
+        return [patch.facets.elements for _, patch in self._each(given, "transfer")]
+
     def inflow(self, given: Sequence[Condition], moments: Moments) -> np.ndarray:
         """The inflow, or transfer times ambient, against each shared function."""
         load = np.zeros(self._skeleton.size + 1)

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.space import elements, iterative
+from rdlab.space import elements
 from rdlab.space.boundary import Condition, Moments, Walls
 from rdlab.space.diffusivity import Diffusivity
+from rdlab.space.facet_solvers import Choice
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.mixed import Mixed
 from rdlab.space.skeleton import ElementCache, Part, Skeleton
-from rdlab.space.sparse import Cholesky, apply, times
+from rdlab.space.sparse import apply, times
 from rdlab.space.standard import Standard
 
 _SAME_WEIGHT = 1e-9  # steps that are equal but for the rounding of the time
@@ -37,6 +38,7 @@ class Operator:
             tuple(condition.operator_key() for condition in self.conditions),
         )
         self.factorisations = 0
+        self.choice = Choice(isinstance(formulation, Mixed))
         self._skeleton: Skeleton | None = None
         self._arrays = ElementCache()
         # Weight 0 is for fluxes and projections, and must not push out the step's own factors.
@@ -116,12 +118,9 @@ class Factored:
             (d[r], m[r]) for (d, m), r in zip(pieces, touching, strict=True) if r.any()
         ]
         free = ~fixed & (np.arange(len(fixed)) < skeleton.size)
-        self.system: Cholesky | iterative.ConjugateGradients
-        if isinstance(formulation, Mixed) and iterative.is_too_large(skeleton):
-            facets = skeleton.layout.mesh.dimension + 1
-            self.system = iterative.ConjugateGradients(pieces, free, facets)
-        else:
-            self.system = Cholesky(pieces, free)
+        owners = [part.block.elements for part in parts]
+        owners += self.walls.transfer_elements(operator.conditions)
+        self.system = operator.choice.solver(skeleton, pieces, owners, free)
 
     def solve(
         self, given: np.ndarray, walls: Sequence[Sequence[Condition]] = (), moments: Moments = ()
@@ -151,21 +150,21 @@ class Factored:
         return self._solve(rate, inflow - times(self.transfer, solution.shared), None).concentration
 
     def _solve(self, given: np.ndarray, load: Any, values: Any) -> Solution:
-        parts = list(zip(self.skeleton.parts, self._recovery, strict=True))
-        moments = [part.block.weigh(part.block.view(given)) for part, _ in parts]
-        total = self.skeleton.gather(
-            [
-                apply(recovery[..., part.block.modes :].swapaxes(1, 2), moment)
-                for (part, recovery), moment in zip(parts, moments, strict=True)
-            ]
-        )
+        concentration, loads = np.empty(given.shape), []
+        for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
+            block = part.block
+            both = apply(recovery, block.weigh(block.view(given)))
+            block.view(concentration)[:] = both[..., : block.modes]
+            loads.append(both[..., block.modes :])
+        total = self.skeleton.gather(loads)
         shared = self.system.solve(total if load is None else total + load)
         if values is not None:
             shared += values
-        concentration, scaled = np.empty(given.shape), shared * self._shared_scale
-        for (part, recovery), moment in zip(parts, moments, strict=True):
-            known = np.concatenate([moment, scaled.take(part.dofs, axis=1)], axis=2)
-            part.block.view(concentration)[:] = apply(recovery, known)
+        scaled = shared * self._shared_scale
+        for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
+            lift = recovery[:, part.block.modes :].swapaxes(1, 2)
+            own = part.block.view(concentration)
+            own += apply(lift, scaled.take(part.dofs, axis=1))
         return Solution(self.skeleton, self.forms, concentration, shared)
 
 

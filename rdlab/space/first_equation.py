@@ -58,7 +58,7 @@ class Constant:
     """
 
     def __init__(self, part: Part, conductances: np.ndarray, extra_inverses: np.ndarray) -> None:
-        self._tables, self._modes = _tables(*part.shape), part.block.modes
+        self._tables = _tables(*part.shape)
         self._conductances, self._extra_inverses = conductances, extra_inverses
 
     @staticmethod
@@ -83,27 +83,25 @@ class Constant:
         return matrices
 
     def flux(self, local: np.ndarray) -> np.ndarray:
-        polynomial, extra = self._split(local @ self._tables.coupling)
+        loads = local @ self._tables.coupling
+        polynomial, extra = np.split(loads, [loads.shape[2] - len(self._tables.extra)], axis=2)
+        polynomial = polynomial.reshape(*local.shape[:2], self._conductances.shape[1], -1)
         polynomial = (self._conductances @ polynomial).reshape(*local.shape[:2], -1)
         both = np.concatenate([polynomial, np.matvec(self._extra_inverses, extra)], axis=2)
         return both @ self._tables.functions.T
 
     def energy(self, shared: np.ndarray) -> np.ndarray:
         """(D^-1 h, h) for the flux that these values of l drive when m is zero."""
-        table = self._tables.on_facets
-        loads = (shared @ table.reshape(len(table), -1)).reshape(
-            *shared.shape[:2], *table.shape[1:]
-        )
-        squares = np.einsum("sean,sebn->seab", loads, loads)
-        energy = np.einsum("seab,eab->se", squares, self._conductances)
-        if len(self._tables.extra):
-            extra = shared @ self._tables.coupling[self._modes :, -len(self._tables.extra) :]
-            energy += np.einsum("sei,eij,sej->se", extra, self._extra_inverses, extra)
+        tables, (count, axes, _) = self._tables, self._conductances.shape
+        # With the elements last, NumPy's inner loops are long.
+        loads = tables.on_facets @ shared.swapaxes(1, 2)
+        polynomial, extra = np.split(loads, [loads.shape[1] - len(tables.extra)], axis=1)
+        polynomial = polynomial.reshape(len(shared), axes, -1, count)
+        squares = np.einsum("sane,sbne->sabe", polynomial, polynomial)
+        energy = np.einsum("sabe,abe->se", squares, self._conductances.T.copy())
+        if len(tables.extra):
+            energy += np.einsum("sie,sje,ije->se", extra, extra, self._extra_inverses.T.copy())
         return abs(energy)
-
-    def _split(self, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        polynomial, extra = np.split(loads, [loads.shape[2] - len(self._tables.extra)], axis=2)
-        return polynomial.reshape(*loads.shape[:2], self._conductances.shape[1], -1), extra
 
 
 class _Tables(NamedTuple):
@@ -112,7 +110,7 @@ class _Tables(NamedTuple):
     functions: np.ndarray  # (flux function, basis function)
     coupling: np.ndarray  # (local, basis function)
     by_axes: np.ndarray  # (axis, axis, local, local)
-    on_facets: np.ndarray  # (shared, axis, mode)
+    on_facets: np.ndarray  # (basis function, shared)
     extra: np.ndarray  # the shared functions that bring the extra ones
     above: elements.VectorFunctions  # the extra ones, less their part in the polynomials
 
@@ -137,7 +135,7 @@ def _tables(dimension: int, order: int, facet_order: int) -> _Tables:
     above = modal[..., extra]
     above[:, :modes] = 0
     by_axes = along[:, None] @ along.swapaxes(1, 2)
-    on_facets = along[:, -len(ranks) :].swapaxes(0, 1).copy()
+    on_facets = coupling[-len(ranks) :].T.copy()
     return _Tables(functions, coupling, by_axes, on_facets, extra, elements.VectorFunctions(above))
 
 

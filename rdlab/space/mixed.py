@@ -46,13 +46,13 @@ class Mixed:
     def condense(
         self, part: Part, rows: np.ndarray, stiffness: np.ndarray, weight: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """[P, Z] such that m = P M g + weight Z l, and S such that S l = Z^T M g + inflow."""
+        """[P, Z]^T such that m = P M g + weight Z l, and S such that S l = Z^T M g + inflow."""
         block, modes = part.block, part.block.modes
         inverse = np.linalg.inv(block.mass_matrices(rows) + weight * stiffness[:, :modes, :modes])
         coupling = -stiffness[:, :modes, modes:]
         lift = inverse @ coupling
         facet_system = stiffness[:, modes:, modes:] - weight * (coupling.swapaxes(1, 2) @ lift)
-        return np.concatenate([inverse, lift], axis=2), facet_system
+        return np.concatenate([inverse, lift.swapaxes(1, 2)], axis=1), facet_system
 
     def scales(self, weight: float) -> tuple[float, float]:
         """The factors on boundary fluxes in the shared system, and on l in the recovery of m."""

@@ -14,7 +14,7 @@ from rdlab.space import threads
 Piece = tuple[np.ndarray, np.ndarray]  # dofs (element, function), matrices (element, ., .)
 
 
-_WORTH_SPLITTING = 1_000_000  # matrix entries
+_WORTH_THREADS = 1_500_000  # matrix entries
 
 
 def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -22,11 +22,16 @@ def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     result = np.empty((*vectors.shape[:2], matrices.shape[1]))
 
     def multiply(rows: slice) -> None:
-        given, found = vectors[:, rows].swapaxes(0, 1), result[:, rows].swapaxes(0, 1)
-        np.matmul(given, matrices[rows].swapaxes(1, 2), out=found)
+        if len(vectors) == 1:
+            np.matvec(matrices[rows], vectors[0, rows], out=result[0, rows])
+        else:
+            given, found = vectors[:, rows].swapaxes(0, 1), result[:, rows].swapaxes(0, 1)
+            np.matmul(given, matrices[rows].swapaxes(1, 2), out=found)
 
-    size = max(_WORTH_SPLITTING // matrices[0].size, 1)
-    threads.each(multiply, [slice(start, start + size) for start in range(0, len(matrices), size)])
+    if matrices.size < _WORTH_THREADS:
+        multiply(slice(None))
+    else:
+        threads.each(multiply, threads.shares(len(matrices)), large=True)
     return result
 
 

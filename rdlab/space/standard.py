@@ -67,13 +67,14 @@ class Standard:
     def condense(
         self, part: Part, rows: np.ndarray, stiffness: np.ndarray, weight: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """[P, Z] such that m = P M g + Z l, and S such that S l = Z^T M g + weight inflow."""
+        """[P, Z]^T such that m = P M g + Z l, and S such that S l = Z^T M g + weight inflow."""
         functions = elements.continuous_functions(part.block.mesh.dimension, part.order)
         shared, bubbles = np.hsplit(functions, [part.dofs.shape[1]])
         whole = part.block.mass_matrices(rows) + weight * stiffness
         inverse = bubbles @ np.linalg.inv(bubbles.T @ whole @ bubbles) @ bubbles.T
         lift = shared - inverse @ (whole @ shared)
-        return np.concatenate([inverse, lift], axis=2), lift.swapaxes(1, 2) @ whole @ lift
+        turned = lift.swapaxes(1, 2)
+        return np.concatenate([inverse, turned], axis=1), turned @ whole @ lift
 
     def scales(self, weight: float) -> tuple[float, float]:
         """The factors on boundary fluxes in the shared system, and on l in the recovery of m."""

@@ -6,6 +6,7 @@ changes no arithmetic, so the numbers do not depend on the threads.
 
 from __future__ import annotations
 
+import itertools
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -39,6 +40,15 @@ class _Computing:
     def alone(self) -> bool:
         return list(self._entered) == [threading.get_ident()]
 
+    def find_libraries(self) -> None:
+        """After an import that brought a BLAS of its own, as SciPy does."""
+        with self._lock:
+            if self._entered:
+                self._limit.restore_original_limits()
+            self._blas = ThreadpoolController().select(user_api="blas")
+            if self._entered:
+                self._limit = self._blas.limit(limits=1)
+
     def __enter__(self) -> None:
         errors = np.errstate(all="ignore")  # overflow is found and explained after the step
         errors.__enter__()
@@ -62,26 +72,38 @@ class _Computing:
 computing = _Computing()
 
 
-def each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
-    """Do independent pieces of work, on several cores if there are many and the cores are free."""
+def each(work: Callable[[Item], None], items: Sequence[Item], large: bool = False) -> None:
+    """Do independent pieces of work, on the free cores if they are many or large.
+
+    Large ones must not use NGSolve. Of the others only the first may, to fill tables.
+    """
 
     def run(share: Sequence[Item]) -> None:
         with np.errstate(all="ignore"):
             for item in share:
                 work(item)
 
-    count = _thread_count() if len(items) >= _WORTH_SHARING and computing.alone else 1
+    worthwhile = len(items) >= (2 if large else _WORTH_SHARING)
+    count = min(_thread_count(), len(items)) if worthwhile and computing.alone else 1
     if count == 1:
         for item in items:
             work(item)
         return
-    work(items[0])  # fills the tables that NGSolve makes, in this thread
+    if not large:
+        work(items[0])
+        items = items[1:]
     others = [_pool(os.getpid()).submit(run, items[n::count]) for n in range(1, count)]
     try:
-        run(items[count::count])
+        run(items[::count])
     finally:
         for other in others:
             other.result()
+
+
+def shares(count: int) -> list[slice]:
+    """Equal parts of this many rows, as many as there can be threads."""
+    ends = [count * number // _MOST_THREADS for number in range(_MOST_THREADS + 1)]
+    return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
 def _thread_count() -> int:

@@ -192,12 +192,14 @@ def test_simulations_in_threads_give_the_same_numbers_as_alone():
 
 def test_sharing_the_cores_changes_no_number(monkeypatch):
     monkeypatch.setattr("rdlab.space.skeleton._ENTRIES_AT_ONCE", 3000)
-    monkeypatch.setattr("rdlab.space.sparse._WORTH_SPLITTING", 1000)
+    monkeypatch.setattr("rdlab.space.sparse._WORTH_THREADS", 1000)
+    monkeypatch.setattr("rdlab.space.facet_solvers.WORTH_COMPILED", 0)
+    monkeypatch.setattr("rdlab.space.frontal.cholesky._WORTH_THREADS", 0)
     problem, found = rd.preset("cyclic").replace({"domain.h": 0.3, "time.end": 0.6}), []
-    for count in "12":
+    for count in "123":
         monkeypatch.setenv("RDLAB_THREADS", count)
         found.append(rd.Simulation(problem, warn=False).run().frame().coefficients)
-    assert np.array_equal(*found)
+    assert [np.array_equal(found[0], other) for other in found[1:]] == [True, True]
 
 
 def test_the_progress_bar_reaches_the_end(capsys):

@@ -1,0 +1,62 @@
+"""Which solver takes an operator's system of shared unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from rdlab.space import iterative, threads
+from rdlab.space.skeleton import Skeleton
+from rdlab.space.sparse import Cholesky, Piece
+
+# Unknowns factored so far, in 2D. Loading the compiled kernels takes about as long as twice this.
+WORTH_COMPILED = 150_000
+
+
+class Solver(Protocol):
+    def solve(self, loads: np.ndarray) -> np.ndarray:
+        """(species, dof) for (species, dof). Zero on dofs that are not free."""
+
+
+class Choice:
+    """NGSolve's Cholesky starts at once; ours is faster, but takes a second to load.
+
+    The choice goes by the work that the run has done, not by the clock or by what is loaded, so
+    that a run's rounding is the same every time.
+    """
+
+    def __init__(self, on_facets: bool) -> None:
+        self._on_facets, self._work = on_facets, 0.0
+
+    def solver(
+        self,
+        skeleton: Skeleton,
+        pieces: Sequence[Piece],
+        owners: Sequence[np.ndarray],
+        free: np.ndarray,
+    ) -> Solver:
+        """`owners` are the elements of each piece."""
+        mesh = skeleton.layout.mesh
+        if self._on_facets and iterative.is_too_large(skeleton):
+            return iterative.ConjugateGradients(pieces, free, mesh.dimension + 1)
+        self._work += skeleton.size ** (1.25 if mesh.dimension == 3 else 1)
+        if self._work > WORTH_COMPILED and (frontal := load_compiled()):
+            # NGSolve's goes on past a pivot that rounding has made negative.
+            with suppress(np.linalg.LinAlgError):
+                return frontal(pieces, free, mesh, owners)
+        return Cholesky(pieces, free)
+
+
+@cache
+def load_compiled() -> Any:
+    """The class `Frontal`; or None where Numba is missing, which costs only time."""
+    try:
+        from rdlab.space.frontal.cholesky import Frontal
+    except ImportError:
+        return None
+    threads.computing.find_libraries()
+    return Frontal
