@@ -22,8 +22,8 @@ def initial(distance: np.ndarray) -> np.ndarray:
 class Ring:
     """On the square of this half-width. The error is relative, over random points."""
 
-    def __init__(self, half_width: float = 1, end: float = 30) -> None:
-        self.half_width, self.end = half_width, end
+    def __init__(self, half_width: float = 1, end: float = 30, structured: bool = False) -> None:
+        self.half_width, self.end, self.structured = half_width, end, structured
         self.points = np.random.default_rng(0).uniform(-0.98, 0.98, (4000, 2))
         solution = radial_solution(
             [D], lambda u: u * (1 - u) * (u - THRESHOLD), lambda r: [initial(r)], 1.5, end
@@ -36,7 +36,13 @@ class Ring:
     def problem(self, h: float, scheme: str, step: float, **tables: Any) -> rd.Problem:
         side, end = [-self.half_width, self.half_width], self.end
         return rd.Problem(
-            domain={"shape": "rectangle", "x": side, "y": side, "h": h},
+            domain={
+                "shape": "rectangle",
+                "x": side,
+                "y": side,
+                "h": h,
+                "structured": self.structured,
+            },
             species={"u": {"diffusion": D, "reaction": REACTION, "initial": INITIAL}},
             time={
                 "end": end,

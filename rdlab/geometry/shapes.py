@@ -1,4 +1,4 @@
-"""Netgen meshes of the built-in shapes.
+"""Meshes of the built-in shapes.
 
 A shape is meshed at unit size and then scaled, so that its mesh does not depend on the units.
 """
@@ -17,6 +17,7 @@ from netgen import occ
 from rdlab.errors import ProblemError
 from rdlab.geometry.mesh import Mesh, assemble
 from rdlab.geometry.native import from_ngsolve
+from rdlab.geometry.structured import structured_mesh, ticks
 from rdlab.model import polygons
 from rdlab.model.domain import DEFAULT_REGION, SIDES, Domain, Region
 from rdlab.model.meshes.objects import NETGEN, SERIAL
@@ -46,11 +47,17 @@ class _UnitDomain:
         corners = np.array([ranges.get(axis, (-np.inf, np.inf)) for axis in axes]).T
         return np.clip(self.place(corners), self.low - 0.1, self.high + 0.1)
 
+    def boxes(self) -> list[tuple[str, np.ndarray]]:
+        regions = self.domain.regions.items()
+        return [(name, self.box(box)) for name, region in regions for box in region]
+
 
 def mesh_shape(domain: Domain, curve_order: int) -> Mesh:
     unit = _UnitDomain(domain)
     if domain.dimension == 1:
         mesh = _mesh_interval(unit)
+    elif domain.structured:
+        mesh = structured_mesh(domain, np.array([unit.low, unit.high]), unit.h, unit.boxes())
     else:
         with NETGEN:
             mesh = _sound_mesh(unit, curve_order)
@@ -100,13 +107,9 @@ def _has_half_period_edge(unit: _UnitDomain, mesh: Mesh) -> bool:
 
 def _mesh_interval(unit: _UnitDomain) -> Mesh:
     domain = unit.domain
-    boxes = [(n, unit.box(box)[:, 0]) for n, region in domain.regions.items() for box in region]
+    boxes = [(name, corners[:, 0]) for name, corners in unit.boxes()]
     stops = np.unique(np.clip([0, 1, *(end for _, ends in boxes for end in ends)], 0, 1))
-    pieces = [
-        np.linspace(a, b, math.ceil((b - a) / unit.h * (1 - 1e-9)), endpoint=False)
-        for a, b in itertools.pairwise(stops)
-    ]
-    x = np.concatenate([*pieces, [1.0]])
+    x = ticks(stops, unit.h)
     last = len(x) - 1
     regions = np.zeros(last, int)
     for name, (low, high) in boxes:
@@ -194,7 +197,7 @@ def _with_regions(unit: _UnitDomain, shape: Any) -> Any:
 def _cutting_boxes(unit: _UnitDomain) -> list[tuple[str, np.ndarray]]:
     """The regions' boxes, and nameless ones that make opposite periodic sides match."""
     domain = unit.domain
-    boxes = [(name, unit.box(box)) for name, region in domain.regions.items() for box in region]
+    boxes = unit.boxes()
     for axis in map(COORDINATES.index, domain.periodic):
         for _, corners in list(boxes):
             at_low = corners[0, axis] <= unit.low[axis] + _CLOSE

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
 from rdlab.errors import ProblemError, suggest
 from rdlab.model import limits, polygons
@@ -28,16 +28,28 @@ class _Shape(NamedTuple):
 
 
 _SHAPES = {
-    "interval": _Shape(1, ("x",), ("periodic",)),
-    "rectangle": _Shape(2, ("x", "y"), ("periodic",)),
-    "box": _Shape(3, ("x", "y", "z"), ("periodic",)),
+    "interval": _Shape(1, ("x",), ("periodic", "structured")),
+    "rectangle": _Shape(2, ("x", "y"), ("periodic", "structured")),
+    "box": _Shape(3, ("x", "y", "z"), ("periodic", "structured")),
     "disk": _Shape(2, ("radius",)),
     "annulus": _Shape(2, ("radius", "inner_radius")),
     "polygon": _Shape(2, ("points",), ("holes",)),
 }
-SHAPE_KEYS = ("shape", "x", "y", "z", "radius", "inner_radius", "points", "holes", "regions")
+SHAPE_KEYS = (
+    "shape",
+    "x",
+    "y",
+    "z",
+    "radius",
+    "inner_radius",
+    "points",
+    "holes",
+    "regions",
+    "structured",
+)
 # By dimension: how many elements fill a cube of side h, and how many such cubes a default mesh has.
 _ELEMENTS_PER_CELL = {1: 1, 2: 2.3, 3: 5}
+_STRUCTURED_PER_CELL = {1: 1, 2: 2.3, 3: 6}
 _DEFAULT_CELLS = {1: 200, 2: 400, 3: 216}
 
 
@@ -87,6 +99,7 @@ class Domain(Table):
     points: tuple[Point, ...] = ()
     holes: tuple[tuple[Point, ...], ...] = ()
     h: Positive | None = None
+    structured: StrictBool = False
     grade: Annotated[Whole, Field(ge=0, le=36)] = 0
     periodic: Annotated[tuple[Literal["x", "y", "z"], ...], BeforeValidator(_listed)] = ()
     regions: Named[Annotated[tuple[Region, ...], BeforeValidator(_listed)]] = FrozenDict()
@@ -157,10 +170,24 @@ class Domain(Table):
             return max(
                 len(data.elements), _ELEMENTS_PER_CELL[data.dimension] * cells * (not self.file)
             )
+        if self.structured:
+            return self._structured_elements
         sides = np.diff(self.bounds)[:, 0]
         with np.errstate(over="ignore"):
             cells = np.prod(np.maximum(sides / self.mesh_size, 1)) * self.measure / np.prod(sides)
         return float(_ELEMENTS_PER_CELL[self.dimension] * cells)
+
+    @property
+    def _structured_elements(self) -> float:
+        """The sides of regions cut through the whole of such a mesh."""
+        count = float(_STRUCTURED_PER_CELL[self.dimension])
+        boxes = [box.ranges() for region in self.regions.values() for box in region]
+        for axis, ends in zip(COORDINATES, self.bounds, strict=False):
+            cuts = [end for box in boxes for end in box.get(axis, ())]
+            with np.errstate(over="ignore"):
+                steps = np.diff(np.unique(np.clip([*ends, *cuts], *ends))) / self.mesh_size
+                count *= float(np.ceil(steps * (1 - 1e-9)).sum())
+        return count
 
     @property
     def boundary_names(self) -> tuple[str, ...]:

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
-from typing import Any, Protocol
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
+from rdlab.geometry.mesh import Mesh
 from rdlab.space import iterative, threads
 from rdlab.space.skeleton import Skeleton
-from rdlab.space.sparse import Cholesky, Piece
+from rdlab.space.sparse import Cholesky, Piece, Solver
 
 # Unknowns factored so far, in 2D. Loading the compiled kernels takes about as long as twice this.
 WORTH_COMPILED = 150_000
-
-
-class Solver(Protocol):
-    def solve(self, loads: np.ndarray) -> np.ndarray:
-        """(species, dof) for (species, dof). Zero on dofs that are not free."""
+_ALONE = 4  # a system of a quarter of that repays the loading by its solves
 
 
 class Choice:
@@ -42,9 +39,16 @@ class Choice:
         """`owners` are the elements of each piece."""
         mesh = skeleton.layout.mesh
         if self._on_facets and iterative.is_too_large(skeleton):
-            return iterative.ConjugateGradients(pieces, free, mesh.dimension + 1)
-        self._work += skeleton.size ** (1.25 if mesh.dimension == 3 else 1)
-        if self._work > WORTH_COMPILED and (frontal := load_compiled()):
+            direct = partial(self._direct, mesh, owners)
+            return iterative.ConjugateGradients(pieces, free, mesh.dimension + 1, direct)
+        return self._direct(mesh, owners, pieces, free)
+
+    def _direct(
+        self, mesh: Mesh, owners: Sequence[np.ndarray], pieces: Sequence[Piece], free: np.ndarray
+    ) -> Solver:
+        work = float(free.sum()) ** (1.25 if mesh.dimension == 3 else 1)
+        self._work += work
+        if max(self._work, _ALONE * work) > WORTH_COMPILED and (frontal := load_compiled()):
             # NGSolve's goes on past a pivot that rounding has made negative.
             with suppress(np.linalg.LinAlgError):
                 return frontal(pieces, free, mesh, owners)

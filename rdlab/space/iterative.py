@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rdlab.errors import SolverError
 from rdlab.space.skeleton import Skeleton
-from rdlab.space.sparse import Cholesky, Piece, times
+from rdlab.space.sparse import Piece, Solver, apply, times
 
 _TOLERANCE = 1e-12
 _ITERATIONS = 2000
@@ -29,10 +29,16 @@ def is_too_large(skeleton: Skeleton) -> bool:
 class ConjugateGradients:
     """Preconditioned by each facet's own block, plus an exact solve for the facets' means.
 
-    Each piece's functions are sorted by facet, with the mean first.
+    Each piece's functions are sorted by facet, with the mean first. `direct` factors the means.
     """
 
-    def __init__(self, pieces: Sequence[Piece], free: np.ndarray, facets: int) -> None:
+    def __init__(
+        self,
+        pieces: Sequence[Piece],
+        free: np.ndarray,
+        facets: int,
+        direct: Callable[[Sequence[Piece], np.ndarray], Solver],
+    ) -> None:
         self._pieces, self._free = pieces, free
         width = max(dofs.shape[1] for dofs, _ in pieces) // facets
         means = [(d[:, :: d.shape[1] // facets], m, d.shape[1] // facets) for d, m in pieces]
@@ -48,7 +54,7 @@ class ConjugateGradients:
         blocks[:, range(width), range(width)] += absent
         self._blocks = np.linalg.inv(blocks)
         coarse = [(dofs, matrices[:, ::size, ::size]) for dofs, matrices, size in means]
-        self._means = Cholesky(coarse, free & np.isin(np.arange(len(free)), firsts))
+        self._means = direct(coarse, free & np.isin(np.arange(len(free)), firsts))
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         return np.array([self._solve(load * self._free) for load in loads])
@@ -73,5 +79,5 @@ class ConjugateGradients:
 
     def _precondition(self, residual: np.ndarray) -> np.ndarray:
         result = np.zeros(len(residual))
-        result[self._dofs] = np.matvec(self._blocks, residual[self._dofs])
+        result[self._dofs] = apply(self._blocks, residual.take(self._dofs)[None])[0]
         return result * self._free + self._means.solve(residual[None])[0]

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from rdlab.geometry.mesh import Mesh
-from rdlab.space import reference
+from rdlab.space import reference, threads
 from rdlab.space.points import Points
 
 _POINTS_IN_CACHE = 12_000  # temporaries of this size stay in the processor's cache
@@ -152,9 +152,11 @@ class Layout:
     ) -> np.ndarray:
         """The L2 projections of `count` functions, given by their values on each batch."""
         vectors = np.empty((count, self.size))
-        # Not on threads: these operations are too short to gain from them.
-        for batch in self.batches(quadrature):
+
+        def fill(batch: Batch) -> None:
             batch.block.view(vectors)[:, batch.rows] = batch.project(function(batch))
+
+        threads.each(fill, self.batches(quadrature))
         return vectors
 
     def padded(self, vectors: np.ndarray, order: int | None = None) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Protocol
 
 import ngsolve
 import numpy as np
@@ -15,6 +16,11 @@ Piece = tuple[np.ndarray, np.ndarray]  # dofs (element, function), matrices (ele
 
 
 _WORTH_THREADS = 1_500_000  # matrix entries
+
+
+class Solver(Protocol):
+    def solve(self, loads: np.ndarray) -> np.ndarray:
+        """(species, dof) for (species, dof). Zero on dofs that are not free."""
 
 
 def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

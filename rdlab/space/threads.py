@@ -1,7 +1,7 @@
 """Threads. NGSolve and BLAS get one each, so that many simulations can run side by side.
 
-A large simulation that runs alone spreads its element matrices over the cores instead. That
-changes no arithmetic, so the numbers do not depend on the threads.
+A large simulation that runs alone spreads its element work and its facet solves over the cores
+instead. That changes no arithmetic, so the numbers do not depend on the threads.
 """
 
 from __future__ import annotations
@@ -19,8 +19,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
+Value = TypeVar("Value")
 
-_WORTH_SHARING = 8  # items, each of about a tenth of a millisecond or more
+_WORTH_SHARING = 16  # items, each of about a tenth of a millisecond or more
 _MOST_THREADS = 4  # memory, not arithmetic, limits these products
 
 
@@ -72,32 +73,32 @@ class _Computing:
 computing = _Computing()
 
 
-def each(work: Callable[[Item], None], items: Sequence[Item], large: bool = False) -> None:
+def each(work: Callable[[Item], Value], items: Sequence[Item], large: bool = False) -> list[Value]:
     """Do independent pieces of work, on the free cores if they are many or large.
 
     Large ones must not use NGSolve. Of the others only the first may, to fill tables.
     """
-
-    def run(share: Sequence[Item]) -> None:
-        with np.errstate(all="ignore"):
-            for item in share:
-                work(item)
-
     worthwhile = len(items) >= (2 if large else _WORTH_SHARING)
     count = min(_thread_count(), len(items)) if worthwhile and computing.alone else 1
     if count == 1:
-        for item in items:
-            work(item)
-        return
-    if not large:
-        work(items[0])
-        items = items[1:]
-    others = [_pool(os.getpid()).submit(run, items[n::count]) for n in range(1, count)]
+        return [work(item) for item in items]
+    values = {} if large else {0: work(items[0])}
+    # Taken one by one, so that a core that others keep busy holds nothing up.
+    waiting = iter(range(len(values), len(items)))
+
+    def run() -> None:
+        with np.errstate(all="ignore"):
+            for number in waiting:
+                values[number] = work(items[number])
+
+    helpers = [_pool(os.getpid()).submit(run) for _ in range(count - 1)]
     try:
-        run(items[::count])
+        run()
     finally:
-        for other in others:
-            other.result()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [values[number] for number in range(len(items))]
 
 
 def shares(count: int) -> list[slice]:

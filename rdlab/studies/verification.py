@@ -202,7 +202,8 @@ def _repeatable(problem: Problem, result: Result) -> Result:
         result.problem = result.problem.replace(functions)
     ours, theirs = problem.to_dict(), result.problem.to_dict()
     for entries in (ours, theirs):
-        entries["domain"] = {k: v for k, v in entries["domain"].items() if k not in ("h", "grade")}
+        for key in ("h", "grade", "structured"):
+            entries["domain"].pop(key, None)
     for key in ("domain", "parameters", "definitions", "species", "stimulus", "cell", "seed"):
         if ours.get(key) != theirs.get(key):
             raise ProblemError("The result is of another problem. Pass result.problem.", key)

@@ -30,6 +30,8 @@ SHAPES = {
     "annulus": (ANNULUS, 8 * math.pi, {"outer": 6 * math.pi, "inner": 2 * math.pi}),
     "polygon": ({**ELL, "holes": [HOLE]}, 2.94, {"outer": 8, "inner": 1.2}),
 }
+ROWS, CUBES = ({**domain, "structured": True} for domain in (RECTANGLE, BOX))
+SHAPES |= {"rows": (ROWS, *SHAPES["rectangle"][1:]), "cubes": (CUBES, *SHAPES["box"][1:])}
 
 
 def problem_on(domain, **species):
@@ -102,7 +104,7 @@ def test_points_outside_have_no_element():
 
 @pytest.mark.parametrize(
     ("domain", "left", "total"),
-    [(INTERVAL, 1, 3), (RECTANGLE, 2, 6), (BOX, 2, 6)],
+    [(INTERVAL, 1, 3), (RECTANGLE, 2, 6), (BOX, 2, 6), (ROWS, 2, 6), (CUBES, 2, 6)],
 )
 def test_a_later_region_covers_an_earlier_one(domain, left, total):
     mesh = mesh_of(domain, regions={"a": {"x": [0, 3]}, "b": {"x": [2, 3.5]}})
@@ -121,7 +123,16 @@ def test_regions_of_a_curved_shape():
 @pytest.mark.parametrize("regions", [{}, {"patch": {"x": [1, 2], "y": [-1, 0.3]}}])
 @pytest.mark.parametrize(
     ("domain", "axes"),
-    [(INTERVAL, "x"), (RECTANGLE, "y"), (RECTANGLE, "xy"), (BOX, "z"), (BOX, "xyz")],
+    [
+        (INTERVAL, "x"),
+        (RECTANGLE, "y"),
+        (RECTANGLE, "xy"),
+        (BOX, "z"),
+        (BOX, "xyz"),
+        (ROWS, "y"),
+        (ROWS, "xy"),
+        (CUBES, "xyz"),
+    ],
 )
 def test_periodic_sides_are_joined_point_for_point(domain, axes, regions):
     if domain is INTERVAL and regions:
@@ -139,9 +150,12 @@ def test_periodic_sides_are_joined_point_for_point(domain, axes, regions):
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e6])
-@pytest.mark.parametrize("domain", [RECTANGLE, ANNULUS])
+@pytest.mark.parametrize("domain", [RECTANGLE, ANNULUS, ROWS])
 def test_the_mesh_does_not_depend_on_units(domain, scale):
-    scaled = {k: v if k == "shape" else np.multiply(v, scale).tolist() for k, v in domain.items()}
+    scaled = {
+        k: v if k in ("shape", "structured") else np.multiply(v, scale).tolist()
+        for k, v in domain.items()
+    }
     mesh, reference = mesh_of(scaled), mesh_of(domain)
     assert mesh.points / scale == pytest.approx(reference.points, abs=1e-9)
     assert measures(mesh)["default"] / scale**2 == pytest.approx(measures(reference)["default"])
@@ -164,6 +178,24 @@ def test_a_region_too_thin_to_mesh_is_refused():
         mesh_of(RECTANGLE, regions={"a": {"x": [2, 2 + 1e-9]}})
 
 
+def test_structured_rows_have_no_flat_angle_even_in_thin_regions():
+    mesh = mesh_of(ROWS, regions={"a": {"y": [0, 1e-3]}, "b": {"x": [2, 2.001]}})
+    corners = mesh.points[mesh.elements]
+    a, b, c = np.sort(np.linalg.norm(corners - corners[:, [1, 2, 0]], axis=2)).T
+    assert np.degrees(np.arccos((a**2 + b**2 - c**2) / (2 * a * b))).max() < 113
+    assert measures(mesh)["a"] == pytest.approx(2.999e-3)
+
+
+def test_what_a_structured_mesh_cannot_be_is_refused():
+    with pytest.raises(ProblemError, match=r"domain\.regions: Two sides nearly coincide"):
+        mesh_of(ROWS, regions={"a": {"x": [2, 2 + 1e-9]}})
+    with pytest.raises(ProblemError, match=r"domain\.structured: This does not belong here"):
+        mesh_of(DISK, structured=True)
+    specks = [dict.fromkeys("xyz", (n / 400, (n + 0.5) / 400)) for n in range(400)]
+    with pytest.raises(ProblemError, match="degrees of freedom"):
+        problem_on({**CUBES, "x": [0, 1], "regions": {"a": specks}})
+
+
 def test_singular_corners():
     def corners(domain, **more):
         mesh = mesh_of(domain, **more)
@@ -181,6 +213,7 @@ def test_singular_corners():
         ELL,
         {**BOX, "regions": {"a": {"x": [2, 4], "y": [0, 1], "z": [0.5, 1]}}},
         {**DISK, "regions": {"a": {"x": [0, 3], "y": [0, 3]}}},
+        {**ROWS, "regions": {"a": {"x": [2, 4], "y": [0, 1]}}},
     ],
 )
 def test_grading_halves_the_smallest_element_and_stays_conforming(domain):

@@ -44,6 +44,16 @@ def test_polynomial_is_reproduced_with_random_orders(dimension, formulation, sch
     assert result.history.estimate.iloc[-1] < 1e-9
 
 
+@BOTH
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_polynomial_is_reproduced_on_a_structured_mesh_with_thin_regions(dimension, formulation):
+    regions = {"a": {"x": [0.3, 0.30001]}, "b": {"y": [0.5, 0.50001]}}
+    domain = {**DOMAINS[dimension], "structured": True, "regions": regions}
+    space, time = {"formulation": formulation, "order": 2}, {"end": 0.2, "step": 0.1}
+    result = solve(manufactured(domain, x**2 - 3 * x * y + 2 * t + 1, space=space, time=time))
+    assert result.error("u") < 1e-9
+
+
 def cut_cubes(dimension, count):
     """The unit square or cube in equal simplices. Rates on such meshes are sharp."""
     index = np.arange((count + 1) ** dimension).reshape([count + 1] * dimension)

@@ -40,7 +40,8 @@ class Frontal:
 
         panel_starts = _starts(own * sizes)
         entries = np.concatenate([matrices.ravel() for _, matrices in pieces])
-        panels, pending = np.empty(panel_starts[-1]), {}
+        panels = np.empty(panel_starts[-1])
+        pending: dict[int, np.ndarray] = {}  # the matrices that wait for their parents
         self._factor, self._length = (own, starts, places, panel_starts, panels), starts[-1]
         self._rounds = tree.rounds if len(panels) > _WORTH_THREADS else [[tree.whole]]
 

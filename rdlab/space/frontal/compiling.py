@@ -16,7 +16,7 @@ FLOATS, MATRIX = "float64[::1]", "float64[:, ::1]"
 def kernel(*arguments: str) -> Callable[[Any], Any]:
     """Compiled once for each installation. Serial, and so safe in any number of threads."""
     signature = f"({', '.join(arguments)})"
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
     def compiled(function: Any) -> Any:
         try:

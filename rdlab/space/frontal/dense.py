@@ -63,7 +63,7 @@ def _update_tile(_: Any, matrix: Any, stride: Any, row: Any, column: Any, above:
 def _by_tiles(matrix: np.ndarray, stride: int, count: int) -> bool:
     for top in range(0, stride, TILE_ROWS):
         for column in range(top - top % TILE_COLUMNS, stride, TILE_COLUMNS):
-            _update_tile(matrix, stride, top, column, min(top, count))
+            _update_tile(matrix, stride, top, column, min(top, count))  # type: ignore[call-arg]
         columns = range(uintp(top), uintp(stride))
         for i in range(top, min(top + TILE_ROWS, count)):
             pivot, row = matrix[i * stride + i], matrix[i * stride :]
