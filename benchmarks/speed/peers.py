@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from benchmarks.speed.rings import REACTION, THRESHOLD, D, Ring, initial
-from benchmarks.speed.timing import Point, at_error, frontier, show, timed
+from benchmarks.speed.timing import Point, at_error, frontier, median, show, timed
 
 FIGURE = Path(__file__).parents[2] / "docs" / "images" / "speed.png"
-# (h, order, scheme, step): the frontier of a wider search.
-MIXED = [
-    (0.334, 7, "ark4", 2.5),
-    (0.25, 6, "ark4", 2.5),
-    (0.2, 6, "ark4", 2.5),
-    (0.2, 6, "ark4", 2.0),
-    (0.2, 7, "ark4", 1.5),
-    (0.167, 7, "ark4", 1.2),
-    (0.167, 8, "ark4", 1.0),
-]
-STANDARD = [
-    (0.334, 8, "ark4", 2.5),
-    (0.2, 6, "ark4", 2.5),
-    (0.2, 7, "ark4", 2.0),
-    (0.2, 8, "ark4", 1.5),
-    (0.125, 7, "ark4", 1.0),
-]
+# Elements across, order and steps of ark4, on structured meshes: the frontier of a wider search.
+RDLAB = {
+    "mixed": [
+        (6, 7, 12),
+        (7, 7, 12),
+        (7, 7, 14),
+        (9, 6, 13),
+        (8, 7, 13),
+        (8, 7, 17),
+        (10, 7, 21),
+        (12, 7, 25),
+    ],
+    "standard": [(6, 8, 12), (9, 6, 13), (10, 6, 13), (12, 6, 17), (12, 7, 21), (12, 8, 25)],
+}
+ROUNDS = 5
 # Each at the edge of stability. Runge-Kutta is as accurate as Adams-Bashforth, and slower.
 PY_PDE = {
     "py-pde, Adams-Bashforth": ("adams-bashforth", 0.48, (200, 300, 512)),
@@ -41,7 +41,7 @@ def on_grid(ring: Ring, values: np.ndarray) -> float:
     return ring.error(RectBivariateSpline(centres, centres, values, kx=5, ky=5).ev(*ring.points.T))
 
 
-def py_pde(ring: Ring, cells: int, solver: str, share: float) -> Point:
+def py_pde(ring: Ring, cells: int, solver: str, share: float) -> Callable[[], Point]:
     """With a fixed step, at this share of Euler's stability limit, and compiled beforehand."""
     import pde
 
@@ -53,9 +53,16 @@ def py_pde(ring: Ring, cells: int, solver: str, share: float) -> Point:
     method = pde.solvers.SolverBase.from_name(solver, pde=equation, backend="numba")
     stepper = method.make_stepper(field, dt)
     stepper(field, 0.0, 2 * dt)
-    field.data[:] = start
-    seconds, _ = timed(lambda: stepper(field, 0.0, float(ring.end)))
-    return Point(on_grid(ring, field.data), seconds, f"{cells}² cells, {solver}, step {dt:.2g}")
+
+    def run() -> Point:
+        # Two steps replace the state that Adams-Bashforth keeps from the run before.
+        field.data[:] = start
+        stepper(field, 0.0, 2 * dt)
+        field.data[:] = start
+        seconds, _ = timed(lambda: stepper(field, 0.0, float(ring.end)))
+        return Point(on_grid(ring, field.data), seconds, f"{cells}² cells, {solver}, step {dt:.2g}")
+
+    return run
 
 
 def fipy(ring: Ring, cells: int, step: float) -> Point:
@@ -79,14 +86,30 @@ def fipy(ring: Ring, cells: int, step: float) -> Point:
 
 
 def main() -> None:
-    ring, curves = Ring(), {}
-    for name, settings in (("mixed", MIXED), ("standard", STANDARD)):
-        curves[f"rdlab, {name}"] = [
-            show(name, ring.rdlab(h, scheme, step, space={"order": order, "formulation": name}))
-            for h, order, scheme, step in settings
+    ring, runs = Ring(structured=True), {}
+    for name, settings in RDLAB.items():
+        runs[f"rdlab, {name}"] = [
+            partial(
+                ring.rdlab,
+                2 / across,
+                "ark4",
+                ring.end / steps,
+                1,
+                space={"order": order, "formulation": name},
+            )
+            for across, order, steps in settings
         ]
     for name, (solver, share, grids) in PY_PDE.items():
-        curves[name] = [show(name, py_pde(ring, cells, solver, share)) for cells in grids]
+        runs[name] = [py_pde(ring, cells, solver, share) for cells in grids]
+    # In turns, so that all meet the same machine. Each keeps its median time.
+    rounds = [{name: [run() for run in each] for name, each in runs.items()} for _ in range(ROUNDS)]
+    curves = {
+        name: [
+            show(name, median(tries))
+            for tries in zip(*(found[name] for found in rounds), strict=True)
+        ]
+        for name in runs
+    }
     curves["FiPy"] = [show("FiPy", fipy(ring, n, 25.6 / n)) for n in (64, 128, 192)]
     for error in (1e-3, 1e-4):
         times = {name: show(name, at_error(points, error)) for name, points in curves.items()}

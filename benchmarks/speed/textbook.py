@@ -6,11 +6,11 @@ import ngsolve as ng
 import numpy as np
 
 import rdlab as rd
-from benchmarks.speed.timing import timed
+from benchmarks.speed.timing import in_turns
 from rdlab.adapt import marking
 from tests.plain_ngsolve import SaddlePoint
 
-WARM_UP, STEPS = 20.0, 10
+WARM_UP, STEPS, ROUNDS = 20.0, 5, 7
 
 
 class Textbook:
@@ -68,10 +68,8 @@ def main() -> None:
     settings = {"domain.h": 0.1, "adapt.every": 1, "adapt.min_order": 2, "adapt.max_order": 6}
     simulation = rd.Simulation(rd.preset("cyclic").replace({**settings, "time.scheme": "ark2"}))
     textbook = Textbook(simulation.run(WARM_UP))
-    ours, theirs = 0.0, 0.0
-    for _ in range(2):  # in turns, so that both meet the same machine
-        ours += timed(lambda: [simulation.step() for _ in range(STEPS)])[0] / (2 * STEPS)
-        theirs += timed(lambda: [textbook.step() for _ in range(STEPS)])[0] / (2 * STEPS)
+    runs = [lambda run=run: [run.step() for _ in range(STEPS)] for run in (simulation, textbook)]
+    ours, theirs = (seconds / STEPS for seconds in in_turns(runs, ROUNDS))
     result = simulation.result
     print(f"  {len(result.mesh)} triangles, {result.column('dofs')[-1]:.0f} dofs")
     print(

@@ -25,6 +25,17 @@ def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return best, value
 
 
+def in_turns(actions: Sequence[Callable[[], Any]], rounds: int) -> list[float]:
+    """The median CPU time of each action. Taking turns, all of them meet the same machine."""
+    return np.median(
+        [[timed(action)[0] for action in actions] for _ in range(rounds)], axis=0
+    ).tolist()
+
+
+def median(tries: Sequence[Point]) -> Point:
+    return sorted(tries, key=lambda point: point.seconds)[len(tries) // 2]
+
+
 def cheapest(points: Iterable[Point], error: float) -> Point | None:
     return min((p for p in points if p.error <= error), key=lambda p: p.seconds, default=None)
 

@@ -86,6 +86,7 @@ def test_a_run_changes_solver_once_it_has_factored_enough(monkeypatch, formulati
     adapt = {"theta_min": 0.1, "theta_max": 0.6, "min_order": 1, "max_order": 4}
     problem = heat(DOMAINS[2], adapt=adapt, space={"formulation": formulation})
     runs = []
+    monkeypatch.setattr(facet_solvers, "_ALONE", 1)
     for work in (np.inf, 1000):
         monkeypatch.setattr(facet_solvers, "WORTH_COMPILED", work)
         runs.append(rd.Simulation(problem))
