@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,18 +17,32 @@ FIGURE = Path(__file__).parents[2] / "docs" / "images" / "speed.png"
 # Elements across, order and steps of ark4, on structured meshes: the frontier of a wider search.
 RDLAB = {
     "mixed": [
-        (6, 7, 12),
-        (7, 7, 12),
-        (7, 7, 14),
-        (9, 6, 13),
-        (8, 7, 13),
-        (8, 7, 17),
+        (6, 8, 10),
+        (8, 6, 12),
+        (6, 9, 13),
+        (6, 9, 14),
+        (7, 8, 16),
         (10, 7, 21),
         (12, 7, 25),
+        (12, 7, 27),
     ],
-    "standard": [(6, 8, 12), (9, 6, 13), (10, 6, 13), (12, 6, 17), (12, 7, 21), (12, 8, 25)],
+    "standard": [
+        (6, 8, 12),
+        (7, 8, 13),
+        (6, 9, 14),
+        (9, 6, 13),
+        (10, 6, 13),
+        (12, 6, 17),
+        (12, 7, 21),
+        (12, 8, 25),
+    ],
 }
-ROUNDS = 5
+OURS = {
+    "rdlab, mixed": ("mixed", "compiled"),
+    "rdlab, mixed, NGSolve's Cholesky": ("mixed", "ngsolve"),
+    "rdlab, standard": ("standard", "compiled"),
+}
+ROUNDS = 7
 # Each at the edge of stability. Runge-Kutta is as accurate as Adams-Bashforth, and slower.
 PY_PDE = {
     "py-pde, Adams-Bashforth": ("adams-bashforth", 0.48, (200, 300, 512)),
@@ -39,6 +54,12 @@ def on_grid(ring: Ring, values: np.ndarray) -> float:
     """The error of cell values, interpolated well enough to add nothing."""
     centres = (np.arange(len(values)) + 0.5) * 2 / len(values) - 1
     return ring.error(RectBivariateSpline(centres, centres, values, kx=5, ky=5).ev(*ring.points.T))
+
+
+def rdlab(ring: Ring, formulation: str, solver: str, across: int, order: int, steps: int) -> Point:
+    os.environ["RDLAB_SOLVER"] = solver
+    space = {"order": order, "formulation": formulation}
+    return ring.rdlab(2 / across, "ark4", ring.end / steps, 1, space=space)
 
 
 def py_pde(ring: Ring, cells: int, solver: str, share: float) -> Callable[[], Point]:
@@ -87,18 +108,8 @@ def fipy(ring: Ring, cells: int, step: float) -> Point:
 
 def main() -> None:
     ring, runs = Ring(structured=True), {}
-    for name, settings in RDLAB.items():
-        runs[f"rdlab, {name}"] = [
-            partial(
-                ring.rdlab,
-                2 / across,
-                "ark4",
-                ring.end / steps,
-                1,
-                space={"order": order, "formulation": name},
-            )
-            for across, order, steps in settings
-        ]
+    for name, (formulation, solver) in OURS.items():
+        runs[name] = [partial(rdlab, ring, formulation, solver, *s) for s in RDLAB[formulation]]
     for name, (solver, share, grids) in PY_PDE.items():
         runs[name] = [py_pde(ring, cells, solver, share) for cells in grids]
     # In turns, so that all meet the same machine. Each keeps its median time.
@@ -113,9 +124,9 @@ def main() -> None:
     curves["FiPy"] = [show("FiPy", fipy(ring, n, 25.6 / n)) for n in (64, 128, 192)]
     for error in (1e-3, 1e-4):
         times = {name: show(name, at_error(points, error)) for name, points in curves.items()}
-        for peer in (*PY_PDE, "FiPy"):
-            ratio = times[peer].seconds / times["rdlab, mixed"].seconds
-            print(f"  at {error:g}, {peer} over rdlab's mixed method: {ratio:.3g}")
+        best = min(times[peer].seconds for peer in PY_PDE)
+        for name in OURS:
+            print(f"  at {error:g}, py-pde over {name}: {best / times[name].seconds:.3g}")
     draw(curves)
 
 
@@ -124,7 +135,7 @@ def draw(curves: dict[str, list[Point]]) -> None:
 
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
-    colours = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73")
+    colours = ("#0072b2", "#56b4e9", "#cc79a7", "#d55e00", "#e69f00", "#009e73")
     for (name, points), colour in zip(curves.items(), colours, strict=True):
         errors, seconds, _ = zip(*frontier(points), strict=True)
         axes.loglog(seconds, errors, "o-", color=colour, label=name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.errors import ProblemError
 from rdlab.geometry.mesh import Mesh
 from rdlab.space import iterative, threads
 from rdlab.space.skeleton import Skeleton
@@ -27,7 +29,7 @@ class Choice:
     """
 
     def __init__(self, on_facets: bool) -> None:
-        self._on_facets, self._work = on_facets, 0.0
+        self._on_facets, self._work, self._enough = on_facets, 0.0, _work_before_compiled()
 
     def solver(
         self,
@@ -48,11 +50,22 @@ class Choice:
     ) -> Solver:
         work = float(free.sum()) ** (1.25 if mesh.dimension == 3 else 1)
         self._work += work
-        if max(self._work, _ALONE * work) > WORTH_COMPILED and (frontal := load_compiled()):
+        if max(self._work, _ALONE * work) > self._enough and (frontal := load_compiled()):
             # NGSolve's goes on past a pivot that rounding has made negative.
             with suppress(np.linalg.LinAlgError):
                 return frontal(pieces, free, mesh, owners)
         return Cholesky(pieces, free)
+
+
+def _work_before_compiled() -> float:
+    choices = {"auto": WORTH_COMPILED, "compiled": 0, "ngsolve": np.inf}
+    wanted = os.environ.get("RDLAB_SOLVER") or "auto"
+    if wanted not in choices:
+        raise ProblemError(f"{wanted!r} is not one of {', '.join(choices)}.", "RDLAB_SOLVER")
+    if wanted == "compiled" and not load_compiled():
+        remedy = "Install it with `pip install numba`, or unset this environment variable."
+        raise ProblemError(f"The compiled solver needs Numba. {remedy}", "RDLAB_SOLVER")
+    return choices[wanted]
 
 
 @cache

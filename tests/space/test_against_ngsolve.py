@@ -7,15 +7,14 @@ from cases import DISK, DOMAINS, inner_points, with_random_orders
 from plain_ngsolve import SaddlePoint, at, mixed_spaces, native_mesh, standard_space
 
 import rdlab as rd
-from rdlab.space import facet_solvers
 
 TENSOR = np.array([[0.3, 0.1, 0.05], [0.1, 0.2, 0.0], [0.05, 0.0, 0.1]])
 STEP = 0.05
 
 
-@pytest.fixture(autouse=True, params=[np.inf, 0], ids=["sparsecholesky", "frontal"])
+@pytest.fixture(autouse=True, params=["ngsolve", "compiled"])
 def _with_each_solver(request, monkeypatch):
-    monkeypatch.setattr(facet_solvers, "WORTH_COMPILED", request.param)
+    monkeypatch.setenv("RDLAB_SOLVER", request.param)
 
 
 def one_step(domain, dimension, top, reaction="-2*u", boundary=None, formulation="mixed"):

@@ -96,8 +96,28 @@ def test_a_run_changes_solver_once_it_has_factored_enough(monkeypatch, formulati
     assert runs[1].frame.coefficients == pytest.approx(runs[0].frame.coefficients, abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("wanted", "work", "kind"),
+    [("compiled", np.inf, cholesky.Frontal), ("ngsolve", 0, sparse.Cholesky)],
+)
+def test_the_environment_overrules_the_choice(monkeypatch, wanted, work, kind):
+    monkeypatch.setattr(facet_solvers, "WORTH_COMPILED", work)
+    monkeypatch.setenv("RDLAB_SOLVER", wanted)
+    assert isinstance(solver_of(rd.Simulation(heat(DOMAINS[2]))), kind)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "message"), [("fast", "not one of auto, compiled"), ("compiled", "needs Numba")]
+)
+def test_a_solver_that_is_not_there_is_refused(monkeypatch, wanted, message):
+    monkeypatch.setattr(facet_solvers, "load_compiled", lambda: None)
+    monkeypatch.setenv("RDLAB_SOLVER", wanted)
+    with pytest.raises(rd.ProblemError, match=f"RDLAB_SOLVER.*{message}"):
+        rd.Simulation(heat(DOMAINS[2]))
+
+
 def test_an_indefinite_system_goes_to_ngsolve(monkeypatch):
-    monkeypatch.setattr(facet_solvers, "WORTH_COMPILED", 0)
+    monkeypatch.setenv("RDLAB_SOLVER", "compiled")
     pieces, free, mesh, owners = random_system(DOMAINS[2], Mixed())
     pieces = [(dofs, -matrices) for dofs, matrices in pieces]
     skeleton = Mixed().skeleton(Layout(mesh, np.ones(len(mesh))))

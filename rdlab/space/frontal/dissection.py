@@ -48,25 +48,30 @@ def _leaves(mesh: Mesh, depth: int) -> np.ndarray:
         range(-2, 3) if mesh.dimension < 3 else (-1, 0, 1), repeat=mesh.dimension
     )
     directions = [step for step in steps if math.gcd(*step) == 1 and step > (0,) * len(step)]
-    sweeps = [np.argsort(mesh.centres @ direction, kind="stable") for direction in directions]
+    sweeps = np.argsort(np.array(directions) @ mesh.centres.T, kind="stable")
     nodes = np.ones(len(mesh), int)
     for _ in range(depth):
-        halves, cuts = zip(*(_halved(mesh, nodes, sweep) for sweep in sweeps), strict=True)
-        nodes = 2 * nodes + np.array(halves)[np.argmin(cuts, axis=0)[nodes], np.arange(len(mesh))]
+        halves, cuts = _halved(mesh, nodes, sweeps)
+        nodes = 2 * nodes + halves[np.argmin(cuts, axis=0)[nodes], np.arange(len(mesh))]
     return nodes
 
 
-def _halved(mesh: Mesh, nodes: np.ndarray, sweep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The half of its node that each element falls in, and the facets cut in each node."""
-    counts, order = np.bincount(nodes), sweep[np.argsort(nodes[sweep], kind="stable")]
-    half = np.empty(len(mesh), bool)
-    half[order] = np.arange(len(mesh)) >= (np.cumsum(counts) - counts // 2)[nodes[order]]
+def _halved(mesh: Mesh, nodes: np.ndarray, sweeps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each sweep, the half of its node that each element falls in, and each node's cut."""
+    counts = np.bincount(nodes)
+    orders = np.take_along_axis(sweeps, np.argsort(nodes[sweeps], kind="stable"), axis=1)
+    later = np.arange(len(mesh)) >= np.repeat(np.cumsum(counts) - counts // 2, counts)
+    halves = np.empty(sweeps.shape, bool)
+    np.put_along_axis(halves, orders, later[None], axis=1)
     beside = mesh.neighbours.T
     related = (nodes[beside] == nodes) & (beside != np.arange(len(mesh)))
+
+    def across() -> np.ndarray:
+        return (related & (halves.take(beside, axis=1) != halves[:, None])).sum(axis=1)
+
     for side in (True, False):  # an element that juts into the other half joins it
-        across = (related & (half[beside] != half)).sum(axis=0)
-        half ^= (half == side) & (across > np.maximum(related.sum(axis=0) / 2, 1))
-    return half, np.bincount(nodes, (related & (half[beside] != half)).sum(axis=0))
+        halves ^= (halves == side) & (across() > np.maximum(related.sum(axis=0) / 2, 1))
+    return halves, np.array([np.bincount(nodes, cut) for cut in across()])
 
 
 def _children_first(node: int, depth: int) -> list[int]:
