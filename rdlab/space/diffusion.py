@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.space import elements
+from rdlab.space import congruent, elements
 from rdlab.space.boundary import Condition, Moments, Walls
 from rdlab.space.diffusivity import Diffusivity
 from rdlab.space.facet_solvers import Choice
@@ -103,10 +103,7 @@ class Factored:
         self.forms, self.condensed = forms, condensed
         self._flux_scale, self._shared_scale = formulation.scales(weight)
         parts = skeleton.parts
-        blocks = condensed.update(
-            skeleton,
-            lambda n, rows: formulation.condense(parts[n], rows, forms[n].stiffness(rows), weight),
-        )
+        blocks = self._condense()
         self._recovery = [recovery for recovery, _ in blocks]
         self.walls = Walls(formulation, skeleton)
         self.transfer = self.walls.transfer_matrices(operator.conditions, t)
@@ -121,6 +118,20 @@ class Factored:
         owners = [part.block.elements for part in parts]
         owners += self.walls.transfer_elements(operator.conditions)
         self.system = operator.choice.solver(skeleton, pieces, owners, free)
+
+    def _condense(self) -> list[list[np.ndarray]]:
+        """Each part's recovery matrices, as `_apply` takes them, and its shared systems."""
+
+        def of(number: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            part, stiffness = self.skeleton.parts[number], self.forms[number].stiffness(rows)
+            return self.formulation.condense(part, rows, stiffness, self.weight)
+
+        kinds = congruent.kinds_of(self.skeleton, self.forms)
+        self._apply = kinds.apply if kinds else apply
+        if not kinds:
+            return self.condensed.update(self.skeleton, of)
+        recovery, systems = of(0, kinds.examples)
+        return [[kinds.for_rows(recovery), systems[kinds.of_elements]]]
 
     def solve(
         self, given: np.ndarray, walls: Sequence[Sequence[Condition]] = (), moments: Moments = ()
@@ -153,7 +164,7 @@ class Factored:
         concentration, loads = np.empty(given.shape), []
         for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
             block = part.block
-            both = apply(recovery, block.weigh(block.view(given)))
+            both = self._apply(recovery, block.weigh(block.view(given)))
             block.view(concentration)[:] = both[..., : block.modes]
             loads.append(both[..., block.modes :])
         total = self.skeleton.gather(loads)
@@ -164,7 +175,7 @@ class Factored:
         for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
             lift = recovery[:, part.block.modes :].swapaxes(1, 2)
             own = part.block.view(concentration)
-            own += apply(lift, scaled.take(part.dofs, axis=1))
+            own += self._apply(lift, scaled.take(part.dofs, axis=1))
         return Solution(self.skeleton, self.forms, concentration, shared)
 
 

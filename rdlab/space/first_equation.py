@@ -59,7 +59,7 @@ class Constant:
 
     def __init__(self, part: Part, conductances: np.ndarray, extra_inverses: np.ndarray) -> None:
         self._tables = _tables(*part.shape)
-        self._conductances, self._extra_inverses = conductances, extra_inverses
+        self.conductances, self._extra_inverses = conductances, extra_inverses
 
     @staticmethod
     def arrays(part: Part, batch: Batch, tensors: np.ndarray, may_vanish: bool) -> list[np.ndarray]:
@@ -76,7 +76,7 @@ class Constant:
 
     def stiffness(self, rows: np.ndarray) -> np.ndarray:
         tables, inverses = self._tables, self._extra_inverses[rows]
-        matrices = np.tensordot(self._conductances[rows], tables.by_axes)
+        matrices = np.tensordot(self.conductances[rows], tables.by_axes)
         if inverses.any():
             extra = tables.coupling[:, -len(tables.extra) :]
             matrices += extra @ inverses @ extra.T
@@ -85,20 +85,20 @@ class Constant:
     def flux(self, local: np.ndarray) -> np.ndarray:
         loads = local @ self._tables.coupling
         polynomial, extra = np.split(loads, [loads.shape[2] - len(self._tables.extra)], axis=2)
-        polynomial = polynomial.reshape(*local.shape[:2], self._conductances.shape[1], -1)
-        polynomial = (self._conductances @ polynomial).reshape(*local.shape[:2], -1)
+        polynomial = polynomial.reshape(*local.shape[:2], self.conductances.shape[1], -1)
+        polynomial = (self.conductances @ polynomial).reshape(*local.shape[:2], -1)
         both = np.concatenate([polynomial, np.matvec(self._extra_inverses, extra)], axis=2)
         return both @ self._tables.functions.T
 
     def energy(self, shared: np.ndarray) -> np.ndarray:
         """(D^-1 h, h) for the flux that these values of l drive when m is zero."""
-        tables, (count, axes, _) = self._tables, self._conductances.shape
+        tables, (count, axes, _) = self._tables, self.conductances.shape
         # With the elements last, NumPy's inner loops are long.
         loads = tables.on_facets @ shared.swapaxes(1, 2)
         polynomial, extra = np.split(loads, [loads.shape[1] - len(tables.extra)], axis=1)
         polynomial = polynomial.reshape(len(shared), axes, -1, count)
         squares = np.einsum("sane,sbne->sabe", polynomial, polynomial)
-        energy = np.einsum("sabe,abe->se", squares, self._conductances.T.copy())
+        energy = np.einsum("sabe,abe->se", squares, self.conductances.T.copy())
         if len(tables.extra):
             energy += np.einsum("sie,sje,ije->se", extra, extra, self._extra_inverses.T.copy())
         return abs(energy)

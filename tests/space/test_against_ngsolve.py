@@ -43,9 +43,15 @@ def plain_step(result, orders, reaction, walls, boundary_term=None):
     return system.solve(old + STEP * reaction(old), boundary_term).components
 
 
-@pytest.mark.parametrize(("dimension", "low", "top"), [(1, 0, 7), (2, 0, 6), (3, 0, 3)])
-def test_mixed_step_with_random_orders(dimension, low, top):
-    problem = one_step(DOMAINS[dimension], dimension, top, boundary={"right": {"value": "1 + x"}})
+@pytest.mark.parametrize(
+    ("dimension", "low", "top", "structured"),
+    [(1, 0, 7, False), (2, 0, 6, False), (3, 0, 3, False), (2, 5, 5, True), (3, 2, 2, True)],
+)
+def test_mixed_step_with_random_orders(dimension, low, top, structured):
+    domain = DOMAINS[dimension]
+    if structured:  # of one order, its elements share their matrices
+        domain = domain | {"structured": True, "h": 0.75 * domain["h"]}
+    problem = one_step(domain, dimension, top, boundary={"right": {"value": "1 + x"}})
     simulation, orders = with_random_orders(problem, low, top)
     result, points = simulation.run(), inner_points(dimension)
 
