@@ -72,9 +72,11 @@ def check_on_domain(
             raise ProblemError("This is the same point as front.start. Move it.", "front.end")
 
 
-def expected_dofs(problem: Problem, dimension: int, elements: float) -> float:
-    """About how many unknowns the run has with every element at its highest order."""
-    k, d = problem.order_range[1], dimension
+def expected_dofs(
+    problem: Problem, dimension: int, elements: float, order: int | None = None
+) -> float:
+    """About how many unknowns there are with every element at this order, or at its highest."""
+    k, d = problem.order_range[1] if order is None else order, dimension
     flux = d * math.comb(k + 1 + d, d) - (d + 1) * math.comb(k + d, d - 1) / 2
     formulas = Formulas(problem)
     diffusing = sum(not formulas.is_zero(s.diffusion) for s in problem.species.values())

@@ -57,6 +57,12 @@ class Choice:
         return Cholesky(pieces, free)
 
 
+def load_in_advance() -> None:
+    """For a server, where no run should stop halfway to load the compiled kernels."""
+    if _work_before_compiled() < np.inf:
+        load_compiled()
+
+
 def _work_before_compiled() -> float:
     choices = {"auto": WORTH_COMPILED, "compiled": 0, "ngsolve": np.inf}
     wanted = os.environ.get("RDLAB_SOLVER") or "auto"

@@ -20,6 +20,7 @@ from rdlab.errors import Interrupted, ProblemError, SolverError
 from rdlab.geometry.build import build_mesh
 from rdlab.geometry.grading import graded
 from rdlab.geometry.mesh import Mesh
+from rdlab.model.checks import expected_dofs
 from rdlab.model.formulas import Formulas, leaves
 from rdlab.model.initial import is_lost
 from rdlab.model.problem import Problem
@@ -131,12 +132,23 @@ def verify(
     return replace(found, reliable=not doubt, advice=doubt or _advice(found, result))
 
 
+def finest_dofs(result: Result) -> float:
+    """About how many unknowns the largest of the companions has."""
+    mesh = result.mesh
+    elements = len(mesh) * (2 if result.problem.domain.shape and _has_jumps(result) else 1)
+    return expected_dofs(result.problem, mesh.dimension, elements, _highest_order(result) + 2)
+
+
+def _highest_order(result: Result) -> int:
+    return max(int(result.orders(t).max()) for t in result.times)
+
+
 class _Companions:
     def __init__(
         self, result: Result, reached: Callable[[float], None], stop: Callable[[], bool] | None
     ) -> None:
         self._problem, self._mesh, self._times = result.problem, result.mesh, result.column("t")
-        self._order = max(int(result.orders(t).max()) for t in result.times)
+        self._order = _highest_order(result)
         self._reached, self._stop, self._done = reached, stop, 0.0
 
     def __call__(self, orders_up: int, divisions: int = 1, mesh: Mesh | None = None) -> Result:

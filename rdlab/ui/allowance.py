@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
+from rdlab.errors import ProblemError
 from rdlab.model import loading
 from rdlab.model.attachments import Source, reading_from
 from rdlab.model.checks import expected_dofs
@@ -24,6 +25,12 @@ UPLOAD = Limit("RDLAB_SERVE_UPLOAD_MB", 2, "MB")
 FRAMES = Limit("RDLAB_SERVE_FRAMES", 200, "frames")
 STEPS = Limit("RDLAB_SERVE_STEPS", 200_000, "steps")
 TABS = Limit("RDLAB_SERVE_TABS", 60, "open tabs")
+
+
+def admit(tabs: int) -> None:
+    if tabs > TABS.value:
+        reason = TABS.refusal(tabs, "Try again when another has closed")
+        raise ProblemError(f"The server is full. {reason}")
 
 
 def read(text: bytes, files: Mapping[str, bytes]) -> Problem:

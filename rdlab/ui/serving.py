@@ -76,7 +76,7 @@ def _page(problem: Problem | None) -> pn.viewable.Viewable:
     try:
         return explore(problem).layout
     except ProblemError as refusal:
-        return pn.pane.Str(f"The server is full. {refusal}")
+        return pn.pane.Str(str(refusal))
 
 
 def _unless_a_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

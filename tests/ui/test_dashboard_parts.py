@@ -5,12 +5,14 @@ import rdlab as rd
 from rdlab.ui import colours
 from rdlab.ui.dashboard import editing, gallery, thumbnails
 from rdlab.ui.dashboard.board import Board
+from rdlab.ui.dashboard.compare_tab import CompareTab
+from rdlab.ui.dashboard.components import Pulse
 from rdlab.ui.dashboard.figures import Chart, Curve
 from rdlab.ui.dashboard.method_plots import front_speed
 from rdlab.ui.dashboard.quantities import dominant_shades
 from rdlab.ui.dashboard.scales import Scale
 from rdlab.ui.dashboard.scene import Director
-from rdlab.ui.dashboard.session import View
+from rdlab.ui.dashboard.session import Session, View
 from rdlab.ui.player import Snapshot
 
 RAMP = rd.Problem(
@@ -113,3 +115,20 @@ def test_the_dashboard_hands_back_its_problem_and_result():
     assert dashboard.result.integral("u") == pytest.approx(4)
     with pytest.raises(rd.ProblemError, match="not a Problem"):
         rd.explore(3)
+
+
+def test_the_request_for_a_picture_is_known_to_panel_as_urgent():
+    assert set(Pulse._priority_changes) & set(Pulse()._linked_properties) == {"sent"}
+
+
+@pytest.mark.parametrize(("served", "verdict"), [(True, "RDLAB_SERVE_DOFS"), (False, "At t = 1:")])
+def test_the_finer_runs_of_a_check_keep_to_the_servers_limit(monkeypatch, served, verdict):
+    monkeypatch.setenv("RDLAB_SERVE_DOFS", "200")  # order 2 has 6 to an element, and order 4 has 15
+    session = Session(RAMP.replace({"space.order": 2}), served, lambda: None)
+    for _ in range(8):
+        session.player.step().result()
+    tab = CompareTab(session)
+    tab._start_check()
+    tab._check.exception()
+    tab.settle()
+    assert verdict in tab._verdict.shown["text"]

@@ -6,6 +6,7 @@ from rdlab.errors import ProblemError
 from rdlab.model.loading import preset
 from rdlab.model.problem import Problem
 from rdlab.simulation import Simulation
+from rdlab.space import facet_solvers
 from rdlab.ui.dashboard import gallery
 from rdlab.ui.dashboard.app import Dashboard
 from rdlab.ui.dashboard.board import Board
@@ -38,3 +39,4 @@ def warm_up(problem: Problem | None) -> None:
     board.draw_field(Director().scene(Snapshot(result), View()))
     board.draw_others(0)
     gallery.cards()
+    facet_solvers.load_in_advance()

@@ -43,7 +43,7 @@ class Dashboard:
         document = pn.state.curdoc
         served = bool(document and document.session_context)
         if served and document:
-            allowance.TABS.check(len(_open_tabs) + 1, "", "Try again when another has closed")
+            allowance.admit(len(_open_tabs) + 1)
             _open_tabs.add(self)
             document.on_session_destroyed(lambda _: self.close())
         self._session = session = Session(problem, served, self._wake)

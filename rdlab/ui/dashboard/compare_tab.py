@@ -12,8 +12,8 @@ import panel as pn
 from rdlab.errors import ProblemError, SolverError
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
-from rdlab.studies.verification import verify
-from rdlab.ui import background, controls
+from rdlab.studies.verification import finest_dofs, verify
+from rdlab.ui import allowance, background, controls
 from rdlab.ui.dashboard.form import Form, button, row, styled, text
 from rdlab.ui.dashboard.session import Session
 
@@ -112,6 +112,9 @@ class CompareTab(Form):
                     "This run was changed or painted on the way, so it cannot be repeated. "
                     "Reset, play, and check again."
                 )
+            if self.session.served:
+                remedy = "The check runs two orders higher. Use a coarser mesh or a lower order"
+                allowance.DOFS.check(finest_dofs(result), "", remedy)
             outcome.set_result(
                 (result, verify(result.problem, result, stop=lambda: self.session.player.stopped))
             )

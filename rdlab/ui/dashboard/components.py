@@ -30,8 +30,6 @@ class _Part(ReactiveHTML):
     shown = param.Dict(default={})
     sent = param.Dict(default={})
 
-    _priority_changes: ClassVar[list[str]] = ["data.sent"]
-
     def __init__(
         self, on_sent: Callable[[dict[str, Any]], Any] | None = None, **params: Any
     ) -> None:
@@ -122,3 +120,4 @@ class Pulse(_Part):
 
     _template = '<div id="root" class="pulse"></div>'
     _scripts = _scripts("pulse")
+    _priority_changes: ClassVar[list[str]] = ["sent"]  # Panel holds other changes back for 50 ms
