@@ -153,12 +153,15 @@ def visit(server, open_page):
     return opened
 
 
-def test_panel_serve_plays_wave_from_the_gallery_with_all_plots_moving(open_page):
+def test_panel_serve_plays_wave_from_the_gallery_with_all_plots_moving(open_page, monkeypatch):
+    monkeypatch.setenv("RDLAB_SERVE_TABS", "1")
     port = free_port()
     command = "-m", "panel", "serve", str(APP), "--address", "localhost", "--port", str(port)
     with serving(port, *command) as url:
         visitor = Visitor(open_page(url + "dashboard"))
         expect(visitor.clock).to_contain_text("playing")
+        expect(open_page(url + "dashboard").get_by_text("The server is full")).to_be_visible()
+        visitor.page.bring_to_front()
         visitor.press("Gallery")
         expect(visitor.page.locator(".card")).to_have_count(len(rd.presets()))
         visitor.page.locator("[data-preset=wave]").click()

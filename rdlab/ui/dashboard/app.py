@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
@@ -146,6 +147,7 @@ class Dashboard:
 
     def _visited(self, sent: dict[str, Any]) -> None:
         self._visit = sent["visits"]
+        _send_at_once(pn.state.curdoc)
         self._zoom = 1.25 if sent["width"] >= _LARGE_SCREEN else 1.0
         if self._session.load(lambda: links.decode(sent["opened"])):
             self._session.player.play()
@@ -203,3 +205,13 @@ class Dashboard:
         if self._board:
             with self._lock:
                 self._mouse.moved(kind, (x, y), self._board.raster)
+
+
+def _send_at_once(document: Any) -> None:
+    """Turn Nagle's algorithm off, or the end of each picture waits 40 ms for an acknowledgement.
+
+    Bokeh has no public way to the socket. Without it the page is slower, and no worse.
+    """
+    with suppress(AttributeError, AssertionError):  # in a notebook, or if the tab has closed
+        for connection in document.session_context.session._subscribed_connections:
+            connection._socket.set_nodelay(True)
