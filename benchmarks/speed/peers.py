@@ -135,7 +135,7 @@ def main() -> None:
 def draw(curves: dict[str, list[Point]]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    figure = Figure(figsize=(7, 4.8), layout="constrained")
     axes = figure.subplots()
     colours = ("#0072b2", "#56b4e9", "#cc79a7", "#d55e00", "#e69f00", "#009e73")
     for (name, points), colour in zip(curves.items(), colours, strict=True):
@@ -148,5 +148,5 @@ def draw(curves: dict[str, list[Point]]) -> None:
     axes.loglog([], [], "o:", color="grey", fillstyle="none", label="extrapolated")
     axes.set(xlabel="CPU seconds, one thread", ylabel="Relative error at t = 30")
     axes.grid(alpha=0.3)
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(FIGURE, dpi=110)
