@@ -125,6 +125,18 @@ class Program:
                 degree[slot] = 2 * max(degrees)
         return all(degree[slot] <= 1 for slot in self._outputs)
 
+    def parts_of_time(self, times: np.ndarray) -> list[np.ndarray]:
+        """The values of each operation that depends on t alone."""
+        if not self.uses("t"):
+            return []
+        values, parts = self._slots.copy(), []
+        values[self.inputs["t"]] = times
+        for slot, _, function, arguments in self._calls:
+            if all(values[argument] is not None for argument in arguments):
+                values[slot] = function(*(values[argument] for argument in arguments))
+                parts.append(values[slot])
+        return parts
+
     def calls_of_time(self, operations: Container[str]) -> list[tuple[str, Callable[..., Any]]]:
         """Those among the operations that depend on t alone, inner ones first.
 

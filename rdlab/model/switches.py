@@ -1,10 +1,11 @@
-"""The times at which formulas such as `t < 2` or `mod(t, 2) < 0.1` jump or kink.
+"""The times at which formulas such as `t < 2` or `mod(t, 2) < 0.1` jump or kink, or have a crest.
 
 A step that did not land on them could pass over a whole pulse.
 """
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from typing import Any
@@ -41,7 +42,9 @@ class Switches:
 
     def __init__(self, program: Program, span: float) -> None:
         self._calls, self._span = program.calls_of_time(_PIECES), span
+        self._program = program
         self._kept: tuple[int, list[float]] | None = None
+        self._crests: dict[int, list[float]] = {}
 
     def near(self, t: float) -> list[float]:
         """The last two up to t, and the first two after it if they come within a span."""
@@ -54,6 +57,28 @@ class Switches:
         place = bisect_right(self._kept[1], t)
         return self._kept[1][max(place - 2, 0) : place + 2]
 
+    def next_crest(self, t: float) -> float:
+        """Where a smooth part next turns round, as `(t - 5)^2` does in a Gaussian pulse."""
+        if not self._program.uses("t"):
+            return math.inf
+        number = int(t // self._span)
+        if number not in self._crests:
+            self._crests = {number: sorted(self._crests_within(number))}
+        crests = self._crests[number]
+        place = bisect_right(crests, t * (1 + 2 * _ROUNDING))
+        return crests[place] if place < len(crests) else math.inf
+
+    def _crests_within(self, number: int) -> set[float]:
+        """In this span and the next. A turn that a switch makes is left to the switch."""
+        samples = self._span * np.linspace(number, number + 2, 2 * _SAMPLES + 1)
+        switches, found = np.sort(self._within(number) + self._within(number + 1)), set()
+        with np.errstate(all="ignore"):
+            for values in self._program.parts_of_time(samples):
+                first, last = samples[_turns(np.asarray(values, float))]
+                smooth = switches.searchsorted(first) == switches.searchsorted(last, "right")
+                found |= {float(f"{time:.14g}") for time in ((first + last) / 2)[smooth]}
+        return found
+
     def _within(self, number: int) -> list[float]:
         if number < 0:
             return []
@@ -64,6 +89,14 @@ class Switches:
             # Inner operations come first. A pulse beside one's jump is seen, however short it is.
             samples = np.union1d(samples, ends)
         return [float(f"{time:.14g}") for time in found]
+
+
+def _turns(values: np.ndarray) -> np.ndarray:
+    """Two rows: the sample before each crest or trough, and the one after it."""
+    rises = np.diff(values)
+    moving = np.flatnonzero(abs(rises) > _ROUNDING * abs(values[1:]))
+    turning = np.flatnonzero(np.diff(np.sign(rises[moving])))
+    return np.array([moving[turning], moving[turning + 1] + 1])
 
 
 def _changes(

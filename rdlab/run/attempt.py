@@ -47,6 +47,8 @@ def take_step(equations: Equations, clock: Clock, state: State, until: float) ->
         raise SolverError(limits.STEPS.refusal(state.steps + 1, "Loosen time.tolerance"))
     if any(control.same_time(state.t, time) for time in breaks):
         state = restarted(state)
+    if not fixed:  # step control cannot reject a step for a pulse that none of its stages meets
+        until = control.next_stop(state.t, [until, equations.switches.next_crest(state.t)])
     while True:
         t = clock.step_end(state.t, state.dt, until, breaks)
         system, taken = system_at(equations, state.layout, state.t, t), t - state.t

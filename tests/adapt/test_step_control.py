@@ -61,3 +61,21 @@ def test_a_domain_species_and_an_end_give_a_good_answer():
     x, result = np.linspace(0, 40, 101), rd.solve(problem, progress=False)
     assert result.sample("u", x[:, None]) == pytest.approx(answer(x)[0], abs=2e-3)
     assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("pulse", "total"),
+    [
+        ("exp(-((t - 5.13)/0.005)^2)", 0.005 * np.sqrt(np.pi)),
+        ("exp(-((t - 5.13)/0.005)^2 - x)", 0.005 * np.sqrt(np.pi) * (1 - np.exp(-1))),
+        ("tanh((t - 5.11)/2e-4) - tanh((t - 5.13)/2e-4)", 0.04),
+        ("exp(-(sin(t - 0.13)/0.002)^2)", 4 * 0.002 * np.sqrt(np.pi)),
+    ],
+)
+def test_a_narrow_smooth_pulse_is_delivered_in_full(pulse, total):
+    problem = rd.Problem(
+        domain={"shape": "interval", "x": [0, 1], "h": 0.25},
+        species={"u": {"diffusion": 0.1, "initial": 0.01, "reaction": pulse}},
+        time={"end": 10, "tolerance": 1e-5},
+    )
+    assert rd.solve(problem, progress=False).integral("u") - 0.01 == pytest.approx(total, rel=2e-3)

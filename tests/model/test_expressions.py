@@ -204,3 +204,17 @@ def test_exact_fluxes_agree_with_differences(name):
     ]
     computed = flux({"x": np.array(x), "y": np.array(y), "t": 0.0, REGION: 0})[:2]
     assert computed == pytest.approx(-np.array([[2, 1], [1, 3]]) @ gradient, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x*sin(pi*t/4)", [2, 6, 10, 14]),
+        ("mod(t, 2) < 0.5", []),
+        ("sin(t)^2 + cos(t)^2 < 2*t*x", np.pi / 2 * np.arange(1, 10)),
+    ],
+)
+def test_crests_of_smooth_parts(text, expected):
+    switches = Switches(program(text), 5)
+    found = {round(switches.next_crest(t), 3) for t in np.arange(0, 14, 0.25)}
+    assert sorted(found - {np.inf}) == pytest.approx(expected, abs=1e-3)
