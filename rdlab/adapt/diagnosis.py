@@ -14,7 +14,7 @@ from rdlab.model.schemes import SCHEMES
 from rdlab.model.sections import MAX_ORDER
 from rdlab.space.layout import Layout
 from rdlab.space.points import Points
-from rdlab.space.system import System
+from rdlab.space.system import Stage, System
 
 _OVERFLOW = 1e100
 _SUSPICIOUS_GROWTH = 10.0
@@ -22,6 +22,7 @@ _ABRUPT = 0.5  # of the amplitude in one step, as when an instability flips its 
 _UNRESOLVED_GROWTH = 3.0  # dt times a growth rate
 _UNDERSHOOT_WARNING, _UNDERSHOOT_ERROR = 0.05, 0.3  # of the species' peak, in an element's mean
 _FEW_STEPS = 10
+_LEAK = 1e-3  # of a species' total
 _UNRESOLVED = 0.05  # relative error
 
 
@@ -160,6 +161,25 @@ def doubts(
                 remedy = {"time.step": float(f"{dt / 3:.1g}")} if problem.time.step else {}
                 raise SolverError(message, remedy)
             yield "sign", message
+
+
+def rounding_doubts(system: System, stage: Stage, steps: int) -> Iterator[tuple[str, str]]:
+    """Between closed walls diffusion keeps each total, unless it is so fast that rounding tells."""
+    integrals = system.layout.integrals
+    for group, _, solution, _, given in stage.solves:
+        if any(group.walls):
+            continue
+        lost = abs((solution.concentration - given) @ integrals) * steps
+        sizes = system.layout.norms(given) * np.sqrt(system.layout.mesh.volumes.sum())
+        for number in np.flatnonzero((lost > _LEAK * sizes) & (sizes > 0)):
+            name = system.equations.kinetics.names[group.species[number]]
+            message = (
+                f"The diffusivity of '{name}' is so large that rounding changes its total: about "
+                f"{lost[number] / sizes[number]:.1%} by t = {stage.t:.4g}, and more later. Lower "
+                f"species.{name}.diffusion: 100 times the domain's width squared over the step "
+                "already mixes it within a step."
+            )
+            yield "rounding", message
 
 
 def _production(system: System, t: float, amplitudes: np.ndarray, species: int) -> float:

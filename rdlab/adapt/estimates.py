@@ -27,7 +27,7 @@ class Estimates:
     """Each is computed when first asked for. `peaks` are the species' largest L2 norms so far."""
 
     def __init__(self, system: System, stage: Stage, norms: np.ndarray, peaks: np.ndarray) -> None:
-        self._system, self._stage, self._norms, self._peaks = system, stage, norms, peaks
+        self._system, self.stage, self._norms, self._peaks = system, stage, norms, peaks
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -35,11 +35,11 @@ class Estimates:
 
     @cached_property
     def _recovered(self) -> list[Recovered]:
-        return recover(self._system, self._stage)
+        return recover(self._system, self.stage)
 
     @cached_property
     def sharp(self) -> Sharp:
-        return sharp_estimate(self._system.layout, self._stage.value, self._recovered)
+        return sharp_estimate(self._system.layout, self.stage.value, self._recovered)
 
     @cached_property
     def relative(self) -> np.ndarray:
@@ -49,7 +49,7 @@ class Estimates:
     @cached_property
     def _part_squares(self) -> np.ndarray:
         weights = error_weights(self._peaks, self._peaks) * self._peaks.max()
-        return weights**2 @ residual_estimate(self._system, self._stage, self._recovered)
+        return weights**2 @ residual_estimate(self._system, self.stage, self._recovered)
 
     @property
     def residual(self) -> np.ndarray:

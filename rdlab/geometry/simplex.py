@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -55,7 +55,8 @@ def bernstein(points: np.ndarray, degree: int, derivative: int | None = None) ->
         powers[:, power + 1] = powers[:, power] * barycentric(points).T
 
     def product(exponents: np.ndarray) -> np.ndarray:
-        return math.prod(table[column] for table, column in zip(powers, exponents.T, strict=True)).T  # type: ignore[attr-defined]
+        factors = (table[column] for table, column in zip(powers, exponents.T, strict=True))
+        return reduce(np.multiply, factors).T
 
     def along(vertex: int) -> np.ndarray:
         return exponents[:, vertex] * product(exponents - np.eye(len(powers), dtype=int)[vertex])

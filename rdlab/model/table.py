@@ -60,6 +60,13 @@ class Table(pydantic.BaseModel, metaclass=_Explaining):
                 raise ProblemError(f"Unknown key. {suggest(key, cls.model_fields)}", str(key))
         return {key: value for key, value in entries.items() if value is not None}
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A table pickled by an earlier release lacks the keys that came later."""
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            if name not in self.__dict__:
+                self.__dict__[name] = field.get_default(call_default_factory=True)
+
     def _entries(self) -> Any:
         """The table as it was given, in plain dicts and lists."""
         given = [name for name in type(self).model_fields if name in self.model_fields_set]

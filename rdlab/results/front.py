@@ -23,16 +23,19 @@ class _Line:
 
     def __init__(self, sampler: Sampler, order: int) -> None:
         located = sampler.located
-        self._elements, owners, counts = np.unique(
-            located.elements, return_inverse=True, return_counts=True
-        )
-        ranks = np.argsort(np.argsort(owners, kind="stable")) - (np.cumsum(counts) - counts)[owners]
+        # Runs of points in one element. Long ones are cut, as all are padded to the longest.
+        changes = np.diff(located.elements, prepend=-1) != 0
+        numbers = np.arange(len(changes))
+        ranks = numbers - np.maximum.accumulate(numbers * changes)
+        ranks %= 2 * len(changes) // changes.sum()
+        self._elements, owners = located.elements[ranks == 0], np.cumsum(ranks == 0) - 1
+        width = ranks.max() + 2
         table = reference.basis(order, located.local[:, 0])
-        # The last row is for points outside the domain.
-        self._table = np.full((len(counts), counts.max() + 1, table.shape[1]), np.nan)
+        # Each last row is for points outside the domain.
+        self._table = np.full((len(self._elements), width, table.shape[1]), np.nan)
         self._table[owners, ranks] = table
-        self._rows = np.full(len(sampler.inside), counts.max())
-        self._rows[sampler.inside] = owners * (counts.max() + 1) + ranks
+        self._rows = np.full(len(sampler.inside), width - 1)
+        self._rows[sampler.inside] = owners * width + ranks
         self._modes: tuple[Layout, np.ndarray, np.ndarray] | None = None
 
     def values(self, layout: Layout, vector: np.ndarray) -> np.ndarray:

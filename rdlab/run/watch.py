@@ -24,6 +24,7 @@ def examined(attempt: Attempt, clock: Clock, thorough: bool) -> tuple[State, dic
     values = state.coefficients
     rates, trusted = diagnosis.check_growth(system, t, dt, old.coefficients, values, state.trusted)
     doubts = dict(diagnosis.doubts(system, t, dt, values, rates, trusted))
+    doubts.update(diagnosis.rounding_doubts(system, attempt.estimates.stage, state.steps))
     if thorough and t >= _SETTLING * problem.time.end:
         relative = attempt.estimates.relative
         doubts.update(diagnosis.resolution_doubts(problem, state.layout, t, relative))

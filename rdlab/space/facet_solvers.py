@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,6 +13,7 @@ import numpy as np
 
 from rdlab.errors import ProblemError
 from rdlab.geometry.mesh import Mesh
+from rdlab.signals import uninterrupted
 from rdlab.space import iterative, threads
 from rdlab.space.skeleton import Skeleton
 from rdlab.space.sparse import Cholesky, Piece, Solver
@@ -76,10 +78,15 @@ def _work_before_compiled() -> float:
 
 @cache
 def load_compiled() -> Any:
-    """The class `Frontal`; or None where Numba is missing, which costs only time."""
-    try:
-        from rdlab.space.frontal.cholesky import Frontal
-    except ImportError:
-        return None
-    threads.computing.find_libraries()
+    """The class `Frontal`; or None where Numba is missing or fails, which costs only time."""
+    with uninterrupted():
+        try:
+            from rdlab.space.frontal.cholesky import Frontal
+        except Exception as fault:
+            if not isinstance(fault, ModuleNotFoundError):
+                logging.getLogger(__name__).warning(
+                    "Numba failed (%r), so NGSolve's slower solver is used.", fault
+                )
+            return None
+        threads.computing.find_libraries()
     return Frontal

@@ -10,7 +10,8 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -91,7 +92,9 @@ def each(work: Callable[[Item], Value], items: Sequence[Item], large: bool = Fal
             for number in waiting:
                 values[number] = work(items[number])
 
-    helpers = [_pool(os.getpid()).submit(run) for _ in range(count - 1)]
+    helpers: list[Future[None]] = []
+    with suppress(RuntimeError):  # the pool takes no work once the main thread has ended
+        helpers.extend(_pool(os.getpid()).submit(run) for _ in range(count - 1))
     try:
         run()
     finally:

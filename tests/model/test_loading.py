@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from rdlab.errors import ProblemError
 from rdlab.model import limits
-from rdlab.model.loading import load, loads, pack
+from rdlab.model.loading import load, loads, pack, preset
 from rdlab.model.problem import Problem
 from rdlab.model.table import Table
 from rdlab.model.tree import FUNCTIONS
@@ -210,3 +210,9 @@ def test_the_reference_names_every_key_function_and_limit():
     words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", PAGE.read_text("utf-8")))))
     variables = [each.variable for each in vars(limits).values() if isinstance(each, limits.Limit)]
     assert {*KEYS, *FUNCTIONS, *variables} - words == set()
+
+
+def test_a_problem_pickled_before_a_key_existed_takes_its_default():
+    problem = preset("smooth").model_copy(deep=True)
+    del problem.domain.__dict__["structured"]
+    assert pickle.loads(pickle.dumps(problem)).domain.structured is False

@@ -20,7 +20,7 @@ from stored_runs import (
 
 import rdlab as rd
 from rdlab.results.runfile import journal
-from rdlab.results.runfile.access import uninterrupted
+from rdlab.signals import uninterrupted
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::rdlab.AccuracyWarning"),

@@ -120,3 +120,17 @@ def test_a_species_that_may_be_negative_is_not_guarded():
     assert result.error("u") < 1e-5
     drained = line({"end": 1}, reaction="-1 - u^2", initial=0, exact="-tan(t)")
     assert solve(drained).error("u") < 1e-3
+
+
+@pytest.mark.parametrize("formulation", ["mixed", "standard"])
+@pytest.mark.parametrize("diffusion", [1e3, 1e6, 1e14])
+def test_a_total_that_rounding_changes_is_not_passed_over(formulation, diffusion):
+    problem = rd.Problem(
+        domain=DOMAINS[2],
+        species={"u": {"diffusion": diffusion, "initial": "1 + cos(pi*x)"}},
+        time={"end": 2, "step": 0.1, "scheme": "sbdf2"},
+        space={"formulation": formulation},
+    )
+    result = rd.Simulation(problem, warn=False).run()
+    warned = any("rounding changes its total" in text for text in result.warnings)
+    assert warned == (abs(result.integral("u") - 1) > 1e-3) == (diffusion == 1e14)

@@ -15,7 +15,7 @@ from rdlab.space.mixed import Mixed
 from rdlab.space.standard import Standard
 
 pytest.importorskip("numba")
-from rdlab.space.frontal import cholesky, dense
+from rdlab.space.frontal import cholesky, compiling, dense
 
 
 def heat(domain, **tables):
@@ -127,14 +127,58 @@ def test_an_indefinite_system_goes_to_ngsolve(monkeypatch):
     assert sparse.times(pieces, solution)[0, free] == pytest.approx(1)
 
 
-def test_rdlab_works_without_numba():
-    code = """
-import sys; sys.modules["numba"] = None
+def decay_in_own_process(before, solving="result = simulation.run()"):
+    code = f"""
+import sys
 import rdlab as rd, rdlab.space.facet_solvers as solvers
-solvers.WORTH_COMPILED = 0
-u = {"diffusion": 1, "initial": "cos(pi*x)"}
-problem = rd.Problem(domain={"shape": "interval", "x": [0, 1]}, species={"u": u}, time={"end": 0.1})
-print(rd.solve(problem, progress=False).sample("u", [0])[0])
+{before}
+solvers.WORTH_COMPILED = 1000
+u = {{"diffusion": "1 + 0*t", "initial": "cos(pi*x)"}}
+line = {{"shape": "interval", "x": [0, 1]}}
+simulation = rd.Simulation(rd.Problem(domain=line, species={{"u": u}}, time={{"end": 0.1}}))
+{solving}
+print(result.sample("u", [0])[0], bool(solvers.load_compiled()))
 """
-    found = float(subprocess.check_output([sys.executable, "-W", "error", "-c", code]))
-    assert found == pytest.approx(np.exp(-0.1 * np.pi**2), rel=1e-3)
+    value, compiled = subprocess.check_output([sys.executable, "-W", "error", "-c", code]).split()
+    assert float(value) == pytest.approx(np.exp(-0.1 * np.pi**2), rel=1e-3)
+    return compiled == b"True"
+
+
+@pytest.mark.parametrize(
+    "before", ['sys.modules["numba"] = None', 'import os; os.environ["NUMBA_DISABLE_JIT"] = "1"']
+)
+def test_rdlab_works_without_numba(before):
+    assert not decay_in_own_process(before)
+
+
+def test_ctrl_c_while_the_kernels_load_loses_nothing():
+    before = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == "numba.core.types":
+        signal.raise_signal(signal.SIGINT)
+sys.addaudithook(interrupt)
+"""
+    solving = """
+try:
+    simulation.run()
+except (rd.SolverError, KeyboardInterrupt):
+    result = simulation.run()
+"""
+    assert decay_in_own_process(before, solving)
+
+
+def test_a_damaged_cache_of_kernels_is_made_anew(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def double(values):
+        values *= 2
+
+    compiling.kernel(compiling.FLOATS)(double)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    values = np.ones(1)
+    compiling.kernel(compiling.FLOATS)(double)(values)
+    assert values[0] == 2
+    assert index.stat().st_size

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import errno
 import io
-import signal
 import sys
-import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
@@ -18,6 +16,7 @@ import h5py
 
 from rdlab.errors import ProblemError
 from rdlab.results.runfile.journal import Changed, View
+from rdlab.signals import uninterrupted
 
 Value = TypeVar("Value")
 
@@ -98,27 +97,6 @@ class Writer:
         self._tokens.append(view.stamp())
         view.commit()
         del self._tokens[0]
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Signals wait until the end: HDF5 does not survive an exception from within its writes.
-
-    SIGTERM is held on its own, as a background job ignores SIGINT and has no handler for it.
-    """
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    in_main = threading.current_thread() is threading.main_thread()
-    handlers = {n: h for n in numbers if in_main and callable(h := signal.getsignal(n))}
-    received: list[Any] = []
-    for number in handlers:
-        signal.signal(number, lambda *arguments: received.append(arguments))
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if received:
-            handlers[received[0][0]](*received[0])
 
 
 def _opened(path: Path, mode: str) -> io.FileIO:

@@ -20,6 +20,7 @@ from rdlab.results.record import Record
 from rdlab.results.result import Result
 from rdlab.results.runfile import access, schema
 from rdlab.results.runfile.stored import Frames, Stored
+from rdlab.signals import uninterrupted
 
 _ROWS_AT_ONCE = 4096  # few enough to be read between two commits of a fast run
 _FRAMES_AT_ONCE = 8
@@ -55,7 +56,7 @@ class FileRecord(Record):
 
     def _write(self, frame: Frame, state: State) -> None:
         try:
-            with access.uninterrupted():
+            with uninterrupted():
                 self._attempted = state
                 if self._written_rows:
                     self._commit(frame, state)
@@ -102,7 +103,7 @@ class FileRecord(Record):
                 new[numbers[id(frame.problem)]] = frame.problem
         rows = np.reshape(self._entries[self._written_rows * width : count * width], (-1, width))
         times = [frame.t for frame in self._frames]
-        with access.uninterrupted(), self._writer.changing() as file:
+        with uninterrupted(), self._writer.changing() as file:
             if not self._written_rows:
                 schema.write_header(file, self._stored.run, self.columns)
                 schema.write_mesh(file, self._stored.mesh)

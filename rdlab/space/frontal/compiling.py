@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import llvmlite.binding
@@ -15,14 +16,18 @@ FLOATS, MATRIX = "float64[::1]", "float64[:, ::1]"
 
 def kernel(*arguments: str) -> Callable[[Any], Any]:
     """Compiled once for each installation. Serial, and so safe in any number of threads."""
-    signature = f"({', '.join(arguments)})"
+    signature = f"({', '.join(arguments)},)"
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
     def compiled(function: Any) -> Any:
-        try:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            raise ImportError("NUMBA_DISABLE_JIT is set")
+        with suppress(Exception):
             return numba.njit(signature, cache=True, **options)(function)
-        except (RuntimeError, OSError):  # there is nowhere to keep it
-            return numba.njit(signature, **options)(function)
+        with suppress(Exception):  # the kept copy may be damaged, and this discards it
+            numba.njit(cache=True, **options)(function).recompile()
+            return numba.njit(signature, cache=True, **options)(function)
+        return numba.njit(signature, **options)(function)  # there is nowhere to keep it
 
     return compiled
 
