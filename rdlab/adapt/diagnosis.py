@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _SUSPICIOUS_GROWTH = 10.0
 _ABRUPT = 0.5  # of the amplitude in one step, as when an instability flips its sign
 _UNRESOLVED_GROWTH = 3.0  # dt times a growth rate
 _UNDERSHOOT_WARNING, _UNDERSHOOT_ERROR = 0.05, 0.3  # of the species' peak, in an element's mean
+_SWING, _LEAP = 0.005, 0.1  # of the amplitude
 _FEW_STEPS = 10
 _LEAK = 1e-3  # of a species' total
 _UNRESOLVED = 0.05  # relative error
@@ -45,6 +46,27 @@ def reaction_rates(system: System, t: float, state: np.ndarray) -> Rates:
     decays = abs(values) * (values.real < 0)
     growth = (abs(values) * (values.real >= 0)).max()
     return Rates(float(decays.max()), float(growth), kinetics.names[species[decays.argmax()]])
+
+
+def rates_on_the_way(
+    system: System,
+    t: float,
+    old: np.ndarray,
+    inner: Sequence[np.ndarray],
+    new: np.ndarray,
+    rates: Rates,
+) -> Rates:
+    """The rates of fastest decay, among the new state's and those of stages that swing far.
+
+    Too long a Runge-Kutta step can swing out and back, and so rest at a false steady state whose
+    own rates look harmless.
+    """
+    starts = system.layout.starts
+    before, after = old[:, starts], new[:, starts]
+    amplitudes = abs(after).max(axis=1, keepdims=True)
+    usual = np.minimum(2 * abs(after - before) + _SWING * amplitudes, _LEAP * amplitudes)
+    swung = [stage for stage in inner if (abs(stage[:, starts] - before) > usual).any()]
+    return max([rates, *(reaction_rates(system, t, stage) for stage in swung)])
 
 
 def stable_step(problem: Problem, rates: Rates) -> float:
@@ -104,6 +126,16 @@ def blow_up(
             f"decays at the rate {rates.decay:.3g}, and '{scheme.name}' needs step times rate "
             f"below {scheme.reaction_limit:.3g}. Set time.step to {step:g} or less, or remove it "
             "so that steps adapt.",
+            {"time.step": step},
+        )
+    # In a true blow-up the rate rises with the solution.
+    steady_rate = reaction_rates(system, t - dt, 10 * old).growth < 3 * rates.growth
+    if problem.time.step and dt * rates.growth > 1 and steady_rate:
+        step = float(f"{0.4 / rates.growth:.1g}")
+        return SolverError(
+            f"{what} The likely cause is the step, {dt:.3g}: it cannot follow reactions that grow "
+            f"at the rate {rates.growth:.3g}. Set time.step to {step:g} or less, or remove it so "
+            "that steps adapt.",
             {"time.step": step},
         )
     remedy = {"time.step": float(f"{dt / 4:.1g}")} if problem.time.step else {}

@@ -16,6 +16,8 @@ from rdlab.errors import ProblemError
 from rdlab.model.program import Program
 
 _SAMPLES = 20_000  # in each span
+_NEARBY = np.array([-100, -37, -3, 3, 37, 100])  # samples; the longest adaptive step spans 400
+_SHARP = 0.1
 _MOST = 200_000
 _HALVINGS = 60
 _ROUNDING = 1e-12
@@ -58,7 +60,7 @@ class Switches:
         return self._kept[1][max(place - 2, 0) : place + 2]
 
     def next_crest(self, t: float) -> float:
-        """Where a smooth part next turns round, as `(t - 5)^2` does in a Gaussian pulse."""
+        """Where a smooth part next turns sharply, as `(t - 5)^2` does in a Gaussian pulse."""
         if not self._program.uses("t"):
             return math.inf
         number = int(t // self._span)
@@ -74,7 +76,7 @@ class Switches:
         switches, found = np.sort(self._within(number) + self._within(number + 1)), set()
         with np.errstate(all="ignore"):
             for values in self._program.parts_of_time(samples):
-                first, last = samples[_turns(np.asarray(values, float))]
+                first, last = samples[_sharp_turns(np.asarray(values, float))]
                 smooth = switches.searchsorted(first) == switches.searchsorted(last, "right")
                 found |= {float(f"{time:.14g}") for time in ((first + last) / 2)[smooth]}
         return found
@@ -91,12 +93,19 @@ class Switches:
         return [float(f"{time:.14g}") for time in found]
 
 
-def _turns(values: np.ndarray) -> np.ndarray:
-    """Two rows: the sample before each crest or trough, and the one after it."""
+def _sharp_turns(values: np.ndarray) -> np.ndarray:
+    """Two rows: the sample before each crest or trough that a step could miss, and the next.
+
+    Sharp is a large change nearby: relative, or absolute, as the part may be an exponent.
+    """
     rises = np.diff(values)
     moving = np.flatnonzero(abs(rises) > _ROUNDING * abs(values[1:]))
     turning = np.flatnonzero(np.diff(np.sign(rises[moving])))
-    return np.array([moving[turning], moving[turning + 1] + 1])
+    ends = np.array([moving[turning], moving[turning + 1] + 1])
+    tops = ends.sum(axis=0) // 2
+    nearby = values.take(tops + _NEARBY[:, None], mode="clip")
+    change = abs(nearby - values[tops]).max(axis=0)
+    return ends[:, change > _SHARP * np.minimum(abs(values[tops]), 1)]
 
 
 def _changes(

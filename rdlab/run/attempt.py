@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ class Attempt(NamedTuple):
     after: State
     estimates: Estimates
     rejected: int
+    inner: Sequence[np.ndarray]
 
 
 def system_at(equations: Equations, layout: Layout, t: float, end: float) -> System:
@@ -91,7 +93,7 @@ def take_step(equations: Equations, clock: Clock, state: State, until: float) ->
             continue
         levels = (*earlier, Level(t, values))
         after = replace(state, levels=levels, steps=state.steps + 1, dt=dt, peaks=peaks)
-        return Attempt(system, state, after, estimates, rejected)
+        return Attempt(system, state, after, estimates, rejected, step.inner)
 
 
 def is_adapting(equations: Equations, state: State) -> bool:

@@ -23,6 +23,10 @@ def examined(attempt: Attempt, clock: Clock, thorough: bool) -> tuple[State, dic
         return state, {}
     values = state.coefficients
     rates, trusted = diagnosis.check_growth(system, t, dt, old.coefficients, values, state.trusted)
+    if problem.time.step:
+        rates = diagnosis.rates_on_the_way(
+            system, t, old.coefficients, attempt.inner, values, rates
+        )
     doubts = dict(diagnosis.doubts(system, t, dt, values, rates, trusted))
     doubts.update(diagnosis.rounding_doubts(system, attempt.estimates.stage, state.steps))
     if thorough and t >= _SETTLING * problem.time.end:

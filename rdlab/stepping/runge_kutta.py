@@ -29,7 +29,7 @@ def step(
     dt, state = t - old.t, old.state
     reactions = [system.reaction(old.t, state) if old.reaction is None else old.reaction]
     diffusions: list[np.ndarray] = []
-    value = state
+    value, inner = state, []
     for explicit, implicit, shift in zip(
         scheme.explicit, scheme.implicit, _shifts(scheme), strict=True
     ):
@@ -38,6 +38,7 @@ def step(
         given = combine([1, *factors], [state, *reactions, *diffusions])
         stage = system.solve(time, weight, given, [(shift, old.t, state)], value)
         value = stage.value
+        inner.append(value)
         diffusions.append((value - given) / weight)
         if implicit is not scheme.implicit[-1] or not scheme.ends_on_last_stage:
             reactions.append(system.reaction(time, value))
@@ -49,4 +50,4 @@ def step(
     if with_error:
         differences = dt * (weights - scheme.embedded)
         error = combine([*differences, *differences[1:]], [*reactions, *diffusions])
-    return Step((Level(t, value),), stage, error)
+    return Step((Level(t, value),), stage, error, inner)

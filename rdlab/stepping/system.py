@@ -40,11 +40,13 @@ class Step(NamedTuple):
     """`levels` ends with the new state. `stage` is the last implicit one.
 
     `error` is the difference from the embedded scheme, if it was asked for.
+    `inner` are the states at a Runge-Kutta step's stages.
     """
 
     levels: tuple[Level, ...]
     stage: Any
     error: np.ndarray | None = None
+    inner: Sequence[np.ndarray] = ()
 
 
 def combine(factors: Sequence[float], arrays: Sequence[np.ndarray]) -> np.ndarray:

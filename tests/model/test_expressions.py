@@ -209,9 +209,10 @@ def test_exact_fluxes_agree_with_differences(name):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("x*sin(pi*t/4)", [2, 6, 10, 14]),
+        ("x*sin(pi*t/4)", []),
+        ("x*sin(pi*t/4)^1001", [2, 6, 10, 14]),
+        ("1/(1e-4 + (t - 3)^2 + x^2)", [3]),
         ("mod(t, 2) < 0.5", []),
-        ("sin(t)^2 + cos(t)^2 < 2*t*x", np.pi / 2 * np.arange(1, 10)),
     ],
 )
 def test_crests_of_smooth_parts(text, expected):

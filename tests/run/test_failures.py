@@ -134,3 +134,23 @@ def test_a_total_that_rounding_changes_is_not_passed_over(formulation, diffusion
     result = rd.Simulation(problem, warn=False).run()
     warned = any("rounding changes its total" in text for text in result.warnings)
     assert warned == (abs(result.integral("u") - 1) > 1e-3) == (diffusion == 1e14)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "rate"), [("ark2", 2), ("ark2", 2.4), ("ark2", 3.2), ("ark3", 2.93), ("ars222", 3.2)]
+)
+def test_a_false_steady_state_of_too_long_a_step_warns(scheme, rate):
+    time = {"end": 100, "step": 1, "scheme": scheme}
+    problem = line(time, reaction=f"{rate}*u*(1 - u)", initial=0.1)
+    with pytest.warns(rd.AccuracyWarning, match="too long for the reaction"):
+        result = rd.solve(problem, progress=False)
+    assert result.integral("u") < 0.97  # the true one is 1
+
+
+def test_growth_too_fast_for_the_step_is_not_blamed_on_the_equations():
+    time = {"end": 0.5, "step": 0.05, "scheme": "ark2"}
+    problem = line(time, reaction="200*u*(1 - u)", initial="0.5*exp(-20*x)", diffusion=0.01)
+    with pytest.raises(rd.SolverError, match=r"cause is the step.*grow at the rate 200") as caught:
+        rd.Simulation(problem, warn=False).run()
+    mended = rd.solve(problem.replace(caught.value.remedy), progress=False)
+    assert mended.integral("u") == pytest.approx(1, abs=1e-6)
