@@ -368,6 +368,25 @@ def test_a_pinned_run_and_the_accuracy_check(visit):
     visitor.press("Check accuracy")
     visitor.until_title("estimator", "Checked error")
     expect(visitor.page.get_by_text("At t = 1:")).to_be_visible()
+    visitor.press("Play")
+    visitor.until_title("field", "no difference: pinned run ended at t = 1$")
+    visitor.press("Pause")
+    visitor.reset()
+    expect(visitor.page.get_by_text("At t = 1:")).to_have_count(0)
+
+
+def test_the_time_slider_does_not_stay_beyond_the_present(visit):
+    visitor = visit()
+    visitor.reset()
+    track = visitor.page.get_by_label("Time", exact=True)
+    box = track.bounding_box()
+    visitor.page.mouse.move(box["x"] + 5, box["y"] + box["height"] / 2)
+    visitor.page.mouse.down()
+    visitor.page.mouse.move(box["x"] + box["width"], box["y"] + box["height"] / 2, steps=5)
+    expect(track).to_have_value("1")
+    visitor.page.wait_for_timeout(500)
+    visitor.page.mouse.up()
+    expect(track).to_have_value("0")
 
 
 @pytest.mark.parametrize(("width", "height"), [(1366, 768), (1920, 1080)])

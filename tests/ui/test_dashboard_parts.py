@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from rdlab.ui.dashboard.compare_tab import CompareTab
 from rdlab.ui.dashboard.components import Pulse
 from rdlab.ui.dashboard.figures import Chart, Curve
 from rdlab.ui.dashboard.method_plots import front_speed
+from rdlab.ui.dashboard.model_tab import ModelTab
 from rdlab.ui.dashboard.quantities import dominant_shades
 from rdlab.ui.dashboard.scales import Scale
 from rdlab.ui.dashboard.scene import Director
@@ -132,3 +135,54 @@ def test_the_finer_runs_of_a_check_keep_to_the_servers_limit(monkeypatch, served
     tab._check.exception()
     tab.settle()
     assert verdict in tab._verdict.shown["text"]
+
+
+def test_a_problem_that_the_solver_refuses_leaves_the_run_and_its_pin_alone():
+    session = Session(RAMP, False, lambda: None)
+    pinned = rd.solve(RAMP, progress=False)
+    session.look(pinned=pinned)
+    assert session.load(lambda: RAMP.replace({"species.u.reaction": "log(u - 100)"}))
+    assert session.player.result.times[-1] == 0
+    session.settle()
+    assert "not a finite number" in session.refusal
+    assert session.view.pinned is pinned
+    assert not session.player.playing
+
+
+def test_while_a_problem_loads_the_old_figures_are_not_passed_off_as_its_own():
+    dashboard, release = rd.explore(RAMP), threading.Event()
+    session = dashboard._session
+    session.player.wait()
+    dashboard._refresh()
+    session.player._submit(release.wait)
+    session.load(lambda: RAMP.replace({"time.end": 2}))
+    dashboard._refresh()
+    during = dashboard._transport._readouts.shown["entries"][0], dict(dashboard._plots.styles)
+    release.set()
+    session.player.wait()
+    dashboard._refresh()
+    dashboard.close()
+    assert during == (("time", "Starting…", ""), {"opacity": "0.15"})
+    assert dashboard._transport._readouts.shown["entries"][0][2].startswith("of 2")
+    assert not dashboard._plots.styles
+
+
+def test_a_hidden_tab_keeps_no_widgets_of_the_problem_before():
+    session = Session(RAMP, False, lambda: None)
+    tab = ModelTab(session)
+    tab.refresh()
+    session.change({"parameters.a": 3})
+    tab.drop_if_outdated()
+    assert tab.layout.objects
+    session.load(lambda: RAMP)
+    session.player.stop()
+    tab.drop_if_outdated()
+    assert not tab.layout.objects
+    assert tab.refresh()
+
+
+def test_the_checked_error_is_mapped_though_the_pinned_run_has_no_frame_at_its_time():
+    pinned, result = rd.solve(RAMP, progress=False), rd.Simulation(RAMP).run(0.625)
+    verified = result, rd.verify(RAMP, result)
+    board = drawn(result, pinned=pinned, difference=True, verified=verified, estimate="verified")
+    assert board.layout.select_one({"name": "estimator"}).title.text == "Checked error"

@@ -137,13 +137,16 @@ class Dashboard:
             session, player = self._session, self._session.player
             # Read before the snapshot, so that the last one of a run is never missed.
             active = player.active or self._compare.checking
-            self._refresh()
+            rebuilt = self._refresh()
             pending = session.waiting or self._mouse.is_wet
             if player.playing and self._board and not pending:
                 others = sum(tab._session.player.playing for tab in _open_tabs if tab is not self)
                 self._answer(max(_SHORTEST_REST, others * _REST_FOR_EACH_OTHER))
             else:
-                self._answer(_SHORTEST_REST if active or pending or self._is_behind else None)
+                # Bokeh sends new widgets back whole with its next message, and warns if that is
+                # a click on one of them. One more question takes its place.
+                again = active or pending or self._is_behind or rebuilt
+                self._answer(_SHORTEST_REST if again else None)
 
     def _visited(self, sent: dict[str, Any]) -> None:
         self._visit = sent["visits"]
@@ -154,34 +157,40 @@ class Dashboard:
         else:  # the address stays as it came, to be mended or opened elsewhere
             self._linked = self._session.problem
 
-    def _refresh(self) -> None:
-        session = self._session
+    def _refresh(self) -> bool:
+        """True if the page has new widgets."""
+        session, loading = self._session, self._session.loading
         self._mouse.flush()
         session.settle()
         self._compare.settle()
         self._is_behind = False
         try:
-            self._is_behind = self._draw()
+            self._is_behind = loading or self._draw()
         except ProblemError as error:
             session.refusal = str(error)
-        self._transport.show_state()
+        self._plots.styles = {"opacity": "0.15"} if loading and self._board else {}
+        self._transport.show_state(loading)
         self._notices.refresh()
         if self._is_behind and not self._forms_shown:
-            self._forms_shown = True  # from the next time on, so that the first picture is early
-            return
+            self._forms_shown = not loading  # from the next time on: the first picture comes first
+            return False
+        rebuilt = False
         if self._forms_shown or not session.player.active:
-            list(self._forms.values())[self._tabs.active].refresh()
-            self._toolbar.refresh()
+            for number, form in enumerate(self._forms.values()):
+                if number == self._tabs.active:
+                    rebuilt = form.refresh()
+                else:
+                    form.drop_if_outdated()
+            rebuilt |= self._toolbar.refresh()
         if session.served and session.problem is not self._linked:
             self._linked = session.problem
             title = f"{session.problem.title} · rdlab".removeprefix(" · ")
             self._pulse.show(fragment=link_of(session.problem)[0], title=title)
+        return rebuilt
 
     def _draw(self) -> bool:
         """The field if it has changed, and some of the other plots. True if more are to come."""
         session, board = self._session, self._board
-        if session.loading:
-            return False
         state = snapshot, view = session.player.snapshot, session.view
         changed, self._drawn = state != self._drawn, state
         if changed and snapshot.result:

@@ -25,6 +25,7 @@ class CompareTab(Form):
         super().__init__(session)
         self._pinned_note, self._verdict = text(), text()
         self._check: Future[tuple[Result, Any]] | None = None
+        self._checked_run = 0
 
     @property
     def checking(self) -> bool:
@@ -65,12 +66,17 @@ class CompareTab(Form):
         ]
 
     def settle(self) -> None:
-        """Show the check's outcome, if it has come, and drop its map once the run moves on."""
+        """Show the check's outcome. Its map lasts for one frame, and its verdict for one run."""
         verified, present = self.session.view.verified, self.session.player.snapshot.frame
         if verified and verified[0].frame() is not present:
             self.session.look(verified=None, estimate="estimate")
+        outdated = self.session.player.snapshot.run != self._checked_run
+        if outdated:
+            self._verdict.say("")
         if self._check and self._check.done():
             check, self._check = self._check, None
+            if outdated:
+                return
             if error := check.exception():
                 self._verdict.say(str(error), "error")
                 return
@@ -96,6 +102,7 @@ class CompareTab(Form):
             return
         self.session.player.pause()
         self._verdict.say("Checking…", "body")
+        self._checked_run = self.session.player.snapshot.run
         self._check = Future()
         background.start(
             partial(self._verify, self._check), self.session.player.stop, "rdlab-check"

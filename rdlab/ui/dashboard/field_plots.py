@@ -61,7 +61,8 @@ class FieldMap:
             if twin is not None:
                 title += f"; dashed: {scene.twin_label}"
                 overlay = _outlined(_contour(raster, twin, limits), "white", dashed=True)
-        self.plot.label(", ".join(filter(None, [title, raster.caption])), *raster.axes)
+        title = ", ".join(filter(None, [title, raster.caption])) + scene.missing_difference
+        self.plot.label(title, *raster.axes)
         self._edges(raster, scene.view.mesh)
         self.plot.draw_over([*overlay, *_marks(scene, raster)])
 
@@ -89,12 +90,13 @@ class Profile:
         if scene.twin:
             twin = gauge.read(quantity, scene.twin)
             if scene.view.difference:
-                title, scale = f"Minus {scene.twin_label}", Scale()
+                title, scale = f"{title if whole else 'Profile'} minus {scene.twin_label}", Scale()
                 curves = _curves(along, values - twin, quantity)
             else:
                 curves += _pinned_curves(along, twin, scene.twin_label)
         low, high = limits = _with_room(scale.fit(curve.y for curve in curves), curves)
         if whole:
+            title += scene.missing_difference
             place = probe_of(scene, raster)[0]
             curves.append(Curve([place, place], limits, _MARK, width=1))
             if scene.view.mesh:

@@ -49,6 +49,7 @@ class Form:
         self.layout = column(padding="10px 14px") if layout is None else layout
         self._shape: Any = None
         self._problem: Problem | None = None
+        self._checked: tuple[Problem | None, int] = None, 0
         self._followers: list[Callable[[Problem], Any]] = []
         self._refreshing = False
 
@@ -58,7 +59,16 @@ class Form:
     def build(self, problem: Problem) -> list[Any]:
         raise NotImplementedError
 
-    def refresh(self) -> None:
+    def drop_if_outdated(self) -> None:
+        """For a hidden form: on being shown, it must not offer widgets that are about to go."""
+        problem, loads = self.session.problem, self.session.loads
+        if self.layout.objects and (problem is not self._checked[0] or loads != self._checked[1]):
+            self._checked = problem, loads
+            if self.shape(problem) != self._shape:
+                self._shape, self._followers, self.layout.objects = None, [], []
+
+    def refresh(self) -> bool:
+        """True if the widgets were built anew."""
         problem = self.session.problem
         shape = self.shape(problem)
         self._refreshing = True
@@ -73,6 +83,7 @@ class Form:
                     follower(problem)
             if parts is not None:
                 self.layout.objects = parts
+            return parts is not None
         finally:
             self._refreshing = False
 

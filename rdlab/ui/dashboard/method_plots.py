@@ -41,7 +41,7 @@ class Front:
         if not front:
             return self._draw_totals(scene)
         t, places = scene.result.column("t"), scene.result.column("front")
-        curves, past = [Curve(t, places, colours.SPECIES[0])], t <= scene.frame.t
+        curves, past = [Curve(t, places, colours.SPECIES[0], width=3)], t <= scene.frame.t
         speed = front_speed(t[past], places[past], _SPEED_WINDOW * scene.problem.time.end)
         title = "Front" if math.isnan(speed) else f"Front: speed {speed:.3g}"
         title += ": none now" * bool(np.isnan(places[past][-1]))
@@ -49,12 +49,11 @@ class Front:
         if front.speed is not None and len(found):
             theory = Formulas(scene.problem).constant(front.speed)
             guide = places[found[-1]] + theory * (np.array(scene.times) - t[found[-1]])
-            curves.append(
-                Curve(scene.times, guide, colours.SPECIES[1], f"theory: {theory:.3g}", True)
-            )
+            label = f"theory: {theory:.3g}"
+            curves.append(Curve(scene.times, guide, colours.SPECIES[1], label, True, 1.2))
         if scene.pinned:
             curves.append(_pinned(scene.pinned, "front"))
-        self.plot.label(title, "t", "position")
+        self.plot.label(title, "t", "distance")
         self.plot.draw(curves, scene.times, (0, 1.04 * math.dist(front.start, front.end)))
 
     def _draw_totals(self, scene: Scene) -> None:
@@ -96,7 +95,7 @@ class EstimateMap:
         else:
             stairs = Curve(*_stairs(raster.mesh, 10**exponents), colours.SPECIES[5])
             self.plot.draw([stairs], tuple(raster.bounds[0]), (10.0**low / 2, 10.0**high))
-            self.plot.label(ESTIMATES[name], "x", "η")
+            self.plot.label(ESTIMATES[name], "x", "error" if name == "verified" else "η")
 
 
 class EstimateHistory:

@@ -26,6 +26,7 @@ class Mouse:
         self._session = session
         self._path: list[tuple[float, ...]] = []
         self._wet: list[np.ndarray] = []
+        self._trail_time: float | None = None  # a stimulus is outlined until the run moves on
 
     def moved(self, kind: str, place: tuple[float, ...], raster: Raster) -> None:
         if not all(isinstance(x, int | float) and math.isfinite(x) for x in place):
@@ -39,7 +40,8 @@ class Mouse:
             self._wet.append(raster.lift(_spaced(self._path[-2:], self.radius / 2, _MOST_DABS)))
             session.look(time=None, stepping=True)
         elif self.tool == STIMULATE:
-            session.look(time=None, trail=() if ended else tuple(self._path))
+            session.look(time=None, trail=tuple(self._path))
+            self._trail_time = self._present() if ended else None
             if ended:
                 self._stimulate(raster.lift(_spaced(self._path, self.radius / 2, _MOST_DISCS)))
         elif kind == "tap" or len(place) == 1:
@@ -54,11 +56,18 @@ class Mouse:
     def flush(self) -> None:
         """Paint what has gathered while the solver was busy."""
         player = self._session.player
+        if self._trail_time not in (None, self._present()):
+            self._trail_time = None
+            self._session.look(trail=())
         if self._wet and not player.busy:
             points, self._wet = np.unique(np.concatenate(self._wet), axis=0), []
             self._session.attempt(
                 lambda: player.paint(self.species, points, self.radius, self.value)
             )
+
+    def _present(self) -> float:
+        frame = self._session.player.snapshot.frame
+        return frame.t if frame else 0.0
 
     def _stimulate(self, centres: np.ndarray) -> None:
         squares = [

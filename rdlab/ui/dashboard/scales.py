@@ -35,7 +35,9 @@ class Scale:
         if kept and self._holds(kept, low, high) and high - low > _LEAST_USE * (kept[1] - kept[0]):
             return kept
         slack = self._overshoot * (high - low) / 2
-        marks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low + slack, high - slack)
+        # A small overshoot of the preferred limits must not wash the whole picture out.
+        locator = MaxNLocator(14 if self._preferred else 5, steps=[1, 2, 5, 10])
+        marks = locator.tick_values(low + slack, high - slack)
         self._limits = float(marks[0]), float(marks[-1])
         return self._limits
 

@@ -38,6 +38,15 @@ class Scene:
         return time_limits(self.result.times[-1], self.problem.time.end)
 
     @property
+    def missing_difference(self) -> str:
+        """For a title, if the difference is asked for and cannot be drawn."""
+        if self.twin or not self.view.difference:
+            return ""
+        if self.pinned:
+            return f"; no difference: pinned run ended at t = {self.pinned.times[-1]:.4g}"
+        return "; no difference: not in the pinned run"
+
+    @property
     def twin_label(self) -> str:
         """Says so if the twin is of another time."""
         if self.twin is None or abs(self.twin.t - self.frame.t) <= _SAME_TIME * self.times[1]:
@@ -64,7 +73,8 @@ class Director:
         t = result.times[-1] if view.time is None else nearest(result.times, view.time)
         pinned, twin = view.pinned if is_comparable(view.pinned, result) else None, None
         if pinned and t <= pinned.times[-1] * (1 + _SAME_TIME):
-            if view.difference or not (view.stepping or snapshot.error):
+            checked = view.estimate == "verified"
+            if not checked and (view.difference or not (view.stepping or snapshot.error)):
                 t = _last_shared_time(result, pinned, t)
             twin = pinned.frame(nearest(pinned.times, t))
         frame = result.frame(t)

@@ -99,9 +99,20 @@ class Session:
             self.view = View(mesh=self.view.mesh, enlarged=self.view.enlarged)
             self.loads += 1
             self.player.play()
+            started.add_done_callback(keep_old_run_paused)
             return started
 
-        return self.attempt(start, report)
+        def keep_old_run_paused(started: Future[None]) -> None:
+            if started.exception() and not was_playing:
+                self.player.pause()
+
+        def settled(refusal: str) -> None:
+            if refusal and self.loads == loads + 1:
+                self.view, self.loads = view, self.loads + 1
+            (report or self._refuse)(refusal)
+
+        view, loads, was_playing = self.view, self.loads, self.player.playing
+        return self.attempt(start, settled)
 
     def settle(self) -> None:
         """Report on what the solver has finished."""

@@ -29,6 +29,7 @@ class ShareTab(Form):
             fragment, refusal = link_of(problem)
             largest = allowance.UPLOAD.value * 1e6
             sharing.show(fragment=fragment, page=self.session.served, largest=largest)
+            sharing.show(title=problem.title)
             no_link.say(refusal, "error")
 
         self.follow(follow)

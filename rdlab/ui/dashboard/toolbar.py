@@ -75,10 +75,11 @@ class Toolbar(Form):
         )
         return [first, brush]
 
-    def refresh(self) -> None:
-        super().refresh()
+    def refresh(self) -> bool:
+        rebuilt = super().refresh()
         if self.session.view.estimate in self._estimate.values:
             self._estimate.value = self.session.view.estimate
+        return rebuilt
 
     def _choice(self, kind: Any, name: str, **params: Any) -> Any:
         value = getattr(self.session.view, name)
@@ -141,7 +142,8 @@ class Toolbar(Form):
         ):
             ends = {"low": usual / 5, "high": usual * 5, "log": True, "step": 0.01}
             sliders[name].show(label=label, value=getattr(brush, name), **ends)
-        pick(brush.species, keep_value=not fresh)
+        adds_nothing = brush.tool == mouse.STIMULATE and not brush.value
+        pick(brush.species, keep_value=not (fresh or adds_nothing))
         options = {f"Paint {name}": name for name in names}
         species = styled(
             pn.widgets.Select, options=options, value=brush.species, sizing_mode=None, width=None
@@ -153,6 +155,7 @@ class Toolbar(Form):
         return parts
 
     def _remove_stimulus(self) -> None:
+        self.session.look(trail=())
         self.session.change({"stimulus": list(self.session.problem.stimulus[:-1]) or None})
 
     def _span(self, name: str) -> tuple[float, float]:

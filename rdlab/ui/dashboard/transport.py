@@ -52,11 +52,15 @@ class Transport:
             **{"border-bottom": "1px solid var(--rule)"},
         )
 
-    def show_state(self) -> None:
+    def show_state(self, loading: bool) -> None:
         player = self._session.player
         self._play.color = "primary" if player.playing else "default"
         self._pause.color = "default" if player.playing else "primary"
         if not self._entries:
+            return
+        if loading:  # the figures are still those of the problem before
+            blank = [(name, "–", "") for name, _, _ in self._entries[1:]]
+            self._readouts.show(entries=[("time", "Starting…", ""), *blank])
             return
         is_last = not player.active and player.snapshot is self._snapshot
         state = "playing" if player.playing else "paused" if is_last else "working…"
@@ -121,7 +125,7 @@ class Transport:
 
     def _halt(self) -> None:
         self._session.player.pause()
-        self.show_state()
+        self.show_state(self._session.loading)
         self._session.wake()
 
     def _step(self) -> None:
@@ -134,6 +138,8 @@ class Transport:
 
     def _scrub(self, t: float) -> None:
         self._session.player.pause()
+        if t == self._session.view.time:  # nothing is redrawn, but the thumb must snap to its frame
+            self._time.show()
         self._session.look(time=t, stepping=False)
 
 

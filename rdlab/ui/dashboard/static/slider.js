@@ -24,7 +24,10 @@ state.show = () => {
   fill()
 }
 track.onpointerdown = () => { state.held = true }
-track.onpointerup = track.onpointercancel = () => { state.held = false }
+track.onpointerup = track.onpointercancel = () => {
+  state.held = false
+  setTimeout(state.show) // after onchange, to take up what came while it was held
+}
 track.oninput = () => {
   box.value = brief(atTrack())
   fill()
