@@ -164,7 +164,7 @@ def test_while_a_problem_loads_the_old_figures_are_not_passed_off_as_its_own():
     dashboard.close()
     assert during == (("time", "Starting…", ""), {"opacity": "0.15"})
     assert dashboard._transport._readouts.shown["entries"][0][2].startswith("of 2")
-    assert not dashboard._plots.styles
+    assert dashboard._plots.styles == {"opacity": "1"}  # Bokeh would keep a style that was removed
 
 
 def test_a_hidden_tab_keeps_no_widgets_of_the_problem_before():
@@ -186,3 +186,12 @@ def test_the_checked_error_is_mapped_though_the_pinned_run_has_no_frame_at_its_t
     verified = result, rd.verify(RAMP, result)
     board = drawn(result, pinned=pinned, difference=True, verified=verified, estimate="verified")
     assert board.layout.select_one({"name": "estimator"}).title.text == "Checked error"
+
+
+def test_a_few_stray_pixels_are_named_and_do_not_widen_the_colour_bar():
+    values = np.linspace(0, 1, 10_000)
+    values[:3] = 1.6, np.nan, -0.01
+    assert Scale((0, 1)).fit_most(values) == ((0, 1), [1.6])
+    values[:100] = 1.6
+    (_, high), strays = Scale((0, 1)).fit_most(values)
+    assert (high, strays) == (pytest.approx(1.6), [])

@@ -168,9 +168,9 @@ class Dashboard:
             self._is_behind = loading or self._draw()
         except ProblemError as error:
             session.refusal = str(error)
-        self._plots.styles = {"opacity": "0.15"} if loading and self._board else {}
+        self._plots.styles = {"opacity": "0.15" if loading and self._board else "1"}
         self._transport.show_state(loading)
-        self._notices.refresh()
+        self._notices.refresh(loading)
         if self._is_behind and not self._forms_shown:
             self._forms_shown = not loading  # from the next time on: the first picture comes first
             return False

@@ -56,8 +56,10 @@ class FieldMap:
             limits = self._difference_scale(scene.run, quantity).fit([[-size, size]])
             self.plot.draw(change, colours.palette("RdBu_r", 255), limits)
         else:
-            limits = self._scale(scene.run, quantity).fit([values])
+            limits, strays = self._scale(scene.run, quantity).fit_most(values)
             draw_quantity(self.plot, quantity, values, limits)
+            if strays and not quantity.is_dominant:
+                title += f" (spots reach {' and '.join(f'{value:.3g}' for value in strays)})"
             if twin is not None:
                 title += f"; dashed: {scene.twin_label}"
                 overlay = _outlined(_contour(raster, twin, limits), "white", dashed=True)

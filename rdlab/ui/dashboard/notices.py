@@ -17,11 +17,11 @@ class Notices:
         self._dismissed: set[str] = set()
         self._run = 0
 
-    def refresh(self) -> None:
+    def refresh(self, loading: bool) -> None:
         if self._run != (run := self._session.player.snapshot.run):
             self._run, self._dismissed = run, set()
         notices = [notice for notice in self._notices() if notice[0] not in self._dismissed]
-        text, kind, action = notices[0] if notices else ("", "", "")
+        text, kind, action = notices[0] if notices and not loading else ("", "", "")
         self.layout.show(text=text, kind=kind, action=action)
 
     def _notices(self) -> list[tuple[str, str, str]]:

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 Limits = tuple[float, float]
 
 _OVERSHOOT = 0.03  # of the range: so little may be cut off before the limits move
+_STRAY = 0.002  # of a picture's pixels
 _LEAST_USE = 0.35
 _FLAT = 1e-9  # of the values: a smaller variation is rounding
 
@@ -40,6 +41,14 @@ class Scale:
         marks = locator.tick_values(low + slack, high - slack)
         self._limits = float(marks[0]), float(marks[-1])
         return self._limits
+
+    def fit_most(self, values: np.ndarray) -> tuple[Limits, list[float]]:
+        """Preferred limits do not yield to a few stray values. Also gives the extremes left out."""
+        ends = extremes([values])
+        if not (ends and self._preferred) or self._holds(self._preferred, *ends):
+            return self.fit([ends or []]), []
+        limits = self.fit([np.quantile(values[np.isfinite(values)], [_STRAY, 1 - _STRAY])])
+        return limits, [end for end in ends if not self._holds(limits, end, end)]
 
     def _holds(self, limits: Limits, low: float, high: float) -> bool:
         slack = self._overshoot * (limits[1] - limits[0])
