@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from contextlib import suppress
@@ -30,6 +31,7 @@ from rdlab.ui.dashboard.toolbar import Toolbar
 from rdlab.ui.dashboard.transport import Transport
 
 _SHORTEST_REST = 0.04  # seconds from one picture to the next
+_REST_AT_FULL_SPEED = 0.1  # when the pace is Max, and pictures take the solver's time
 _REST_FOR_EACH_OTHER = 0.08  # playing tab, which keeps most of the server's time for the solvers
 _LULL = 0.1  # seconds without a new field, after which the other plots catch up
 _LULL_PLOTS = 2
@@ -131,7 +133,8 @@ class Dashboard:
     def _asked(self, sent: dict[str, Any]) -> None:
         """The browser is ready for the next picture."""
         with self._lock, pn.io.unlocked():
-            self._crowded, self._rest = self._rest != _SHORTEST_REST, _SHORTEST_REST
+            self._crowded = self._rest is None or self._rest > _REST_AT_FULL_SPEED
+            self._rest = _SHORTEST_REST
             if sent["visits"] != self._visit:
                 self._visited(sent)
             session, player = self._session, self._session.player
@@ -141,7 +144,8 @@ class Dashboard:
             pending = session.waiting or self._mouse.is_wet
             if player.playing and self._board and not pending:
                 others = sum(tab._session.player.playing for tab in _open_tabs if tab is not self)
-                self._answer(max(_SHORTEST_REST, others * _REST_FOR_EACH_OTHER))
+                least = _REST_AT_FULL_SPEED if math.isinf(player.speed) else _SHORTEST_REST
+                self._answer(max(least, others * _REST_FOR_EACH_OTHER))
             else:
                 # Bokeh sends new widgets back whole with its next message, and warns if that is
                 # a click on one of them. One more question takes its place.
