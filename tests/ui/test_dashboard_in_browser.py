@@ -375,6 +375,14 @@ def test_a_pinned_run_and_the_accuracy_check(visit):
     expect(visitor.page.get_by_text("At t = 1:")).to_have_count(0)
 
 
+def test_a_paused_page_still_asks_so_that_no_lost_message_can_freeze_it(visit):
+    visitor = visit()
+    pulse = "[...Bokeh.documents[0].all_models].find(model => model.sent?.asked)"
+    visitor.page.wait_for_function(f"{pulse}.shown.rest === null")
+    asked = visitor.page.evaluate(f"{pulse}.sent.asked")
+    visitor.page.wait_for_function(f"{pulse}.sent.asked > {asked + 1}")
+
+
 def test_the_time_slider_does_not_stay_beyond_the_present(visit):
     visitor = visit()
     visitor.reset()

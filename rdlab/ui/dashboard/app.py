@@ -126,7 +126,7 @@ class Dashboard:
             self._answer(_SHORTEST_REST)
 
     def _answer(self, rest: float | None) -> None:
-        """The browser asks again `rest` seconds after it last did; if None, only when woken."""
+        """The browser asks again `rest` seconds after it last did; if None, seldom or never."""
         self._answers, self._rest = self._answers + 1, rest
         self._pulse.show(answer=self._answers, rest=rest and 1e3 * rest, visit=self._visit)
 

@@ -1,6 +1,6 @@
-// shown: answer (a count), rest (milliseconds between questions; null to stop asking),
+// shown: answer (a count), rest (milliseconds between questions; null if nothing is expected),
 // page (false in a notebook), fragment and title
-const PATIENCE = 3000, ADDRESS_DELAY = 300
+const PATIENCE = 3000, PATIENCE_AFTER_CLICK = 600, ADDRESS_DELAY = 300
 let asked = 0, askedAt = 0, visits = 0, opened = "", answered = null, painted = false, timer, addressTimer
 
 const ask = () => {
@@ -26,7 +26,8 @@ state.show = () => {
   if (answer !== answered && asked) {
     answered = answer
     const delay = askedAt + rest - performance.now()
-    if (rest === null) clearTimeout(timer)
+    // A served page never quite stops: Panel can hold a message back until it has another to send.
+    if (rest === null) page ? askAfter(PATIENCE) : clearTimeout(timer)
     else if (painted && delay <= 0) queueMicrotask(ask) // the server draws while this one is painted
     else askAfter(delay)
     painted = false
@@ -42,6 +43,7 @@ state.show = () => {
 }
 if (data.shown.page) {
   window.addEventListener("hashchange", visit)
+  window.addEventListener("click", () => { if (asked) askAfter(PATIENCE_AFTER_CLICK) })
   view.model.document.on_event("connection_lost", () => {
     clearTimeout(timer)
     root.textContent = "The connection to the server is lost. Reload: the address holds your problem."
