@@ -85,7 +85,7 @@ def porous_wave(**tables):
 def test_nonlinear_diffusion_with_step_control(formulation):
     exact = 1 + exp(-3 * t) * (x - x**2) * cos(9 * t)
     errors, steps = [], []
-    for tolerance in (1e-3, 1e-6):
+    for tolerance in (1e-4, 1e-6):
         time = {"end": 20, "tolerance": tolerance}  # far off, as no step exceeds a fiftieth of it
         space = {"order": 4, "formulation": formulation}
         line = {**DOMAINS[1], "h": 0.5}
