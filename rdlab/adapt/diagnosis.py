@@ -66,7 +66,8 @@ def rates_on_the_way(
     amplitudes = abs(after).max(axis=1, keepdims=True)
     usual = np.minimum(2 * abs(after - before) + _SWING * amplitudes, _LEAP * amplitudes)
     swung = [stage for stage in inner if (abs(stage[:, starts] - before) > usual).any()]
-    return max([rates, *(reaction_rates(system, t, stage) for stage in swung)])
+    found = [rates, *(reaction_rates(system, t, stage) for stage in swung)]
+    return max(found, key=lambda each: each.decay)
 
 
 def stable_step(problem: Problem, rates: Rates) -> float:
