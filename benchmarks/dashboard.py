@@ -28,8 +28,8 @@ import rdlab as rd
 # The server notes when the solver reaches each time, which is what lag is measured from.
 SERVER = """
 import sys, time
-from rdlab.simulation import Simulation
-from rdlab.ui.serving import serve
+from rdlab.run.simulation import Simulation
+from rdlab.dashboard.serving import serve
 log, step = open(sys.argv[2], "w", buffering=1), Simulation.step
 def logged(self):
     begun = time.thread_time()
@@ -197,7 +197,7 @@ def sliders(bench: Bench, options: Any) -> None:
 
     A browser would merge such quick changes, so they go straight to the dashboard's player.
     """
-    from rdlab.ui.player import Player
+    from rdlab.live.player import Player
 
     player = Player(rd.preset("wave").replace({"adapt": None, "domain.h": 0.2, "time.step": 0.005}))
     seconds, memory = [], []

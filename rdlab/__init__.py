@@ -12,17 +12,17 @@ from rdlab.model.problem import Problem
 # Imported on first use, as NGSolve, Panel and Dask take long to load.
 _LAZY = {
     "Result": "rdlab.results.result:Result",
-    "Simulation": "rdlab.simulation:Simulation",
-    "solve": "rdlab.solving:solve",
+    "Simulation": "rdlab.run.simulation:Simulation",
+    "solve": "rdlab.studies.solving:solve",
     "open": "rdlab.results.runfile:open_run",
     "verify": "rdlab.studies.verification:verify",
     "convergence": "rdlab.studies.convergence:convergence",
     "compare": "rdlab.studies.comparison:compare",
     "sweep": "rdlab.studies.sweep:sweep",
-    "plot_convergence": "rdlab.ui.plots.studies:plot_convergence",
-    "save_figure": "rdlab.ui.plots.saving:save_figure",
-    "explore": "rdlab.ui.dashboard:explore",
-    "interact": "rdlab.ui.interact:interact",
+    "plot_convergence": "rdlab.drawing.plots.studies:plot_convergence",
+    "save_figure": "rdlab.drawing.plots.saving:save_figure",
+    "explore": "rdlab.dashboard:explore",
+    "interact": "rdlab.notebook.interact:interact",
 }
 
 __all__ = ["AccuracyWarning", "Problem", "ProblemError", "SolverError", "load", "preset", "presets"]

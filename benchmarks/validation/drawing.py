@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from rdlab.drawing import colours
+from rdlab.frames.frame import Frame
+from rdlab.frames.sampling import Sampler
 from rdlab.geometry.mesh import Mesh
-from rdlab.results.frame import Frame
-from rdlab.results.sampling import Sampler
-from rdlab.ui import colours
 
 STYLES = {"mixed": "-", "standard": "--"}
 

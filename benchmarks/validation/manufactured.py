@@ -10,7 +10,7 @@ import rdlab as rd
 from benchmarks.validation import page
 from benchmarks.validation.drawing import STYLES, Canvas, panels, sequence
 from benchmarks.validation.runs import coarse_on_purpose, default
-from rdlab.results.frame import Frame
+from rdlab.frames.frame import Frame
 
 MOST_ADAPTATIONS = 80
 # With the source of t > 1, one Euler step of this length lands on the steady state.

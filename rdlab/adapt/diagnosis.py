@@ -12,9 +12,9 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.model.sections import MAX_ORDER
+from rdlab.space.batched.system import Stage, System
 from rdlab.space.layout import Layout
 from rdlab.space.points import Points
-from rdlab.space.system import Stage, System
 
 _OVERFLOW = 1e100
 _SUSPICIOUS_GROWTH = 10.0

@@ -9,7 +9,7 @@ import numpy as np
 from rdlab.adapt.recovery import Recovered, recover
 from rdlab.adapt.residual import PARTS, residual_estimate
 from rdlab.adapt.sharp import Sharp, sharp_estimate
-from rdlab.space.system import Stage, System
+from rdlab.space.batched.system import Stage, System
 
 # Fractions of its peak that a species is measured against when it dies out: alone, or with all.
 _FADED, _GONE = 0.01, 1e-7

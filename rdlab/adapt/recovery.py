@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.space.diffusion import Solution
+from rdlab.space.batched.diffusion import Solution
+from rdlab.space.batched.system import Group, Solved, Stage, System
 from rdlab.space.layout import Batch, Quadrature
-from rdlab.space.system import Group, Solved, Stage, System
 
 
 class Recovered(NamedTuple):

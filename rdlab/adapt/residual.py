@@ -13,11 +13,12 @@ import numpy as np
 
 from rdlab.adapt.recovery import Recovered
 from rdlab.geometry.mesh import Mesh
-from rdlab.space import elements, reference
-from rdlab.space.diffusion import Solution
+from rdlab.space import reference
+from rdlab.space.batched import elements
+from rdlab.space.batched.diffusion import Solution
+from rdlab.space.batched.system import Stage, System
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import transform
-from rdlab.space.system import Stage, System
 
 PARTS = ("flux", "balance", "jump")
 

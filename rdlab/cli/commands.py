@@ -149,9 +149,9 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Solve a grid of settings. Run it again to go on after an interruption."""
-    from rdlab.model.files import replacing
+    from rdlab.readers.files import replacing
     from rdlab.results.exports.tables import write_table
-    from rdlab.ui.contact_sheet import check_view
+    from rdlab.studies.contact_sheet import check_view
 
     asked, grid, cut = values.problem_from(problem, changes or ()), values.grid(vary), _plane(plane)
     if field or cut:  # a slip should not show only when all has run
@@ -200,7 +200,7 @@ def notebooks(
     directory: Annotated[Path, Argument(metavar="DIR", help="The folder to copy them to.")],
 ) -> None:
     """Copy the course of notebooks to a folder."""
-    from rdlab.ui.course import copy_notebooks
+    from rdlab.notebook.course import copy_notebooks
 
     copied, kept = copy_notebooks(directory)
     say(f"Copied {len(copied)} notebooks. Open them with: jupyter lab {quoted(directory)}")
@@ -223,7 +223,7 @@ def serve(
     if changes and problem is None:
         raise ProblemError("Name the problem that this changes.", "--set")
     asked = None if problem is None else values.problem_from(problem, changes or ())
-    from rdlab.ui import serving
+    from rdlab.dashboard import serving
 
     serving.serve(asked, port, address, show, allow_origin or ())
 

@@ -9,8 +9,8 @@ import numpy as np
 from rdlab.errors import ProblemError
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Curving, Mesh, assemble
-from rdlab.model.indexing import lattice_weights
-from rdlab.model.meshes.data import MeshData
+from rdlab.readers.meshes.data import MeshData
+from rdlab.readers.meshes.indexing import lattice_weights
 
 
 def imported(data: MeshData) -> Mesh:

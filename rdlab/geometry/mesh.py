@@ -11,7 +11,7 @@ import numpy as np
 
 from rdlab.errors import ProblemError
 from rdlab.geometry import simplex
-from rdlab.model.indexing import number_rows, rows_in
+from rdlab.readers.meshes.indexing import number_rows, rows_in
 
 
 @dataclass(frozen=True, eq=False)

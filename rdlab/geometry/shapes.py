@@ -15,13 +15,13 @@ import numpy as np
 from netgen import occ
 
 from rdlab.errors import ProblemError
+from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry.mesh import Mesh, assemble
 from rdlab.geometry.native import from_ngsolve
 from rdlab.geometry.structured import structured_mesh, ticks
 from rdlab.model import polygons
 from rdlab.model.domain import DEFAULT_REGION, SIDES, Domain, Region
-from rdlab.model.meshes.objects import NETGEN, SERIAL
-from rdlab.model.tree import COORDINATES
+from rdlab.readers.meshes.objects import NETGEN, SERIAL
 
 _CLOSE = 1e-7
 _ATTEMPTS = 20

@@ -8,7 +8,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from rdlab.model.indexing import lattice_weights, multi_indices
+from rdlab.readers.meshes.indexing import lattice_weights, multi_indices
 
 
 def vertices(dimension: int) -> np.ndarray:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdlab.errors import ProblemError
+from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh, assemble
 from rdlab.model.domain import SIDES, Domain
-from rdlab.model.tree import COORDINATES
 
 Boxes = Sequence[tuple[str, np.ndarray]]  # a region's name, and a lowest and a highest corner
 _THINNEST = 1e-6  # of the longest side

@@ -1,1 +1,1 @@
-"""What is asked: the validated problem, its expressions, the schemes and the presets."""
+"""What is asked: the validated problem, the schemes and the presets."""

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdlab import limits
 from rdlab.errors import ProblemError, suggest
-from rdlab.model import limits
+from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
 from rdlab.model.formulas import Formulas, is_formula, leaves
 from rdlab.model.initial import is_lost
 from rdlab.model.names import DOMINANT as DOMINANT
 from rdlab.model.names import Use, check_names, check_references, uses
-from rdlab.model.tree import COORDINATES, DEFAULT_REGION
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem

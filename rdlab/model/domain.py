@@ -9,14 +9,15 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
+from rdlab import limits
 from rdlab.errors import ProblemError, suggest
-from rdlab.model import limits, polygons
-from rdlab.model.attachments import File, attach
-from rdlab.model.meshes import objects
-from rdlab.model.meshes.data import MeshData, mesh_data, periodic_mesh_data
-from rdlab.model.meshes.reading import companions
+from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
+from rdlab.model import polygons
 from rdlab.model.table import FrozenDict, Interval, Named, Point, Positive, Table, Whole
-from rdlab.model.tree import COORDINATES, DEFAULT_REGION
+from rdlab.readers.attachments import File, attach
+from rdlab.readers.meshes import objects
+from rdlab.readers.meshes.data import MeshData, mesh_data, periodic_mesh_data
+from rdlab.readers.meshes.reading import companions
 
 SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdlab.formulas.grammar import parse
+from rdlab.formulas.program import Program, Scope
+from rdlab.formulas.tree import DEFAULT_REGION, REGION, Tree, call
 from rdlab.model import initial
-from rdlab.model.attachments import File
-from rdlab.model.grammar import parse
-from rdlab.model.program import Program, Scope
-from rdlab.model.tree import DEFAULT_REGION, REGION, Tree, call
+from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from rdlab.errors import ProblemError
-from rdlab.model.attachments import File, attach
+from rdlab.formulas.tree import COORDINATES, Field
 from rdlab.model.table import formula
-from rdlab.model.tree import COORDINATES, Field
+from rdlab.readers.attachments import File, attach
 
 _LOST = re.compile(r"<Python function (.*)>")
 

@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from rdlab.errors import ProblemError, suggest
-from rdlab.model.attachments import Source, reading_from
-from rdlab.model.files import decode, read_bytes
 from rdlab.model.packing import FORMAT, pack
 from rdlab.model.problem import Problem
+from rdlab.readers.attachments import Source, reading_from
+from rdlab.readers.files import decode, read_bytes
 
 __all__ = ["load", "loads", "pack", "preset", "presets"]
 

@@ -9,13 +9,13 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rdlab.errors import ProblemError, suggest
+from rdlab.formulas.grammar import RESERVED
+from rdlab.formulas.tree import COORDINATES, walk
 from rdlab.model.formulas import is_formula, leaves, tree_of
-from rdlab.model.grammar import RESERVED
-from rdlab.model.tree import COORDINATES, walk
 
 if TYPE_CHECKING:
-    from rdlab.model.cells.model import CellModel
     from rdlab.model.problem import Problem
+    from rdlab.readers.cells.model import CellModel
 
 DOMINANT = "dominant"
 

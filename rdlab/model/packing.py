@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from rdlab.errors import ProblemError
-from rdlab.model.attachments import File, digest
-from rdlab.model.files import replacing
 from rdlab.model.initial import placeholder
+from rdlab.readers.attachments import File, digest
+from rdlab.readers.files import replacing
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem

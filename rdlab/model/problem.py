@@ -13,8 +13,7 @@ from pydantic import BeforeValidator, PrivateAttr, model_validator
 
 from rdlab.errors import ProblemError
 from rdlab.model import checks, names, packing
-from rdlab.model.attachments import Source, current_source, reading_from
-from rdlab.model.cells.table import Cell, expand
+from rdlab.model.cell import Cell, expand
 from rdlab.model.domain import SHAPE_KEYS, Domain, domain_table
 from rdlab.model.sections import (
     Activation,
@@ -28,6 +27,7 @@ from rdlab.model.sections import (
     View,
 )
 from rdlab.model.table import Formula, FrozenDict, Named, Table, Whole, plain
+from rdlab.readers.attachments import Source, current_source, reading_from
 
 # Setting a key on the left removes those on the right, which it replaces.
 _ALTERNATIVES = {
@@ -139,7 +139,7 @@ class Problem(Table):
         packing.save(self, Path(path))
 
     def _repr_html_(self) -> str:
-        from rdlab.ui import display
+        from rdlab.notebook import display
 
         return display.problem_html(self)
 

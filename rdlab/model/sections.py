@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from rdlab import limits
 from rdlab.errors import ProblemError, suggest
-from rdlab.model import limits
 from rdlab.model.initial import initial_data
 from rdlab.model.schemes import SCHEMES, SELF_STEPPING
 from rdlab.model.table import (

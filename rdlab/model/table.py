@@ -12,7 +12,7 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
 from rdlab.errors import ProblemError, suggest
-from rdlab.model.grammar import composed, parse
+from rdlab.formulas.grammar import composed, parse
 
 Value = TypeVar("Value")
 

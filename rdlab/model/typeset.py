@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from rdlab.model import mathml as m
-from rdlab.model.attachments import File
+from rdlab.formulas import mathml as m
+from rdlab.formulas.tree import DEFAULT_REGION, call, walk
 from rdlab.model.formulas import is_formula, tree_of
-from rdlab.model.tree import DEFAULT_REGION, call, walk
+from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem

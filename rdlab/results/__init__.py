@@ -1,1 +1,1 @@
-"""What a run leaves: frames, history, samples, files."""
+"""`Result`, which joins frames, drawing, exports and the run file."""

@@ -92,7 +92,7 @@ def _writer(suffix: str, path: Place) -> Callable[..., None]:
 
         return save
     if suffix in SUFFIXES:
-        from rdlab.ui.movies import WRITERS
+        from rdlab.results.exports.movies import WRITERS
 
         return WRITERS[suffix]
     raise ProblemError(f"The suffix of '{path}' names no format. {suggest(suffix, SUFFIXES)}")

@@ -24,13 +24,13 @@ class Plotting:
         edges: bool = False,
     ) -> Any:
         """A species, an expression in them, or "dominant". `edges` adds the mesh."""
-        from rdlab.ui.plots import maps
+        from rdlab.drawing.plots import maps
 
         return maps.field(self, field, t, plane, edges)
 
     def plot_orders(self: Any, t: float | None = None, *, plane: Plane = None) -> Any:
         """The order of the concentration on each element."""
-        from rdlab.ui.plots import maps
+        from rdlab.drawing.plots import maps
 
         return maps.orders(self, t, plane)
 
@@ -38,7 +38,7 @@ class Plotting:
         self: Any, name: str = "estimate", t: float | None = None, *, plane: Plane = None
     ) -> Any:
         """An estimator on each element, by the name of its column in the history."""
-        from rdlab.ui.plots import maps
+        from rdlab.drawing.plots import maps
 
         return maps.estimate(self, name, t, plane)
 
@@ -46,13 +46,13 @@ class Plotting:
         self: Any, species: str | None = None, t: float | None = None, *, plane: Plane = None
     ) -> Any:
         """The size of -D grad u in colour, and its direction as arrows."""
-        from rdlab.ui.plots import maps
+        from rdlab.drawing.plots import maps
 
         return maps.flux(self, species, t, plane)
 
     def plot_activation(self: Any, *, plane: Plane = None) -> Any:
         """When each point first reached `activation.level`."""
-        from rdlab.ui.plots import maps
+        from rdlab.drawing.plots import maps
 
         return maps.activation(self, plane)
 
@@ -65,23 +65,23 @@ class Plotting:
         end: Any = None,
     ) -> Any:
         """Along a segment: by default the front's, or else the domain's longest axis."""
-        from rdlab.ui.plots import curves
+        from rdlab.drawing.plots import curves
 
         return curves.profile(self, field, start, end, t)
 
     def plot_front(self: Any, *, speed: bool = False) -> Any:
         """The front's position, or its speed, against time and beside `front.speed`."""
-        from rdlab.ui.plots import curves
+        from rdlab.drawing.plots import curves
 
         return curves.front(self, speed)
 
     def plot_history(self: Any, *columns: str) -> Any:
         """Columns of the history against time: by default the masses."""
-        from rdlab.ui.plots import curves
+        from rdlab.drawing.plots import curves
 
         return curves.history(self, columns)
 
     def _repr_html_(self: Any) -> str:
-        from rdlab.ui import display
+        from rdlab.notebook import display
 
         return display.result_html(self)

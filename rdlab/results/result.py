@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdlab.errors import ProblemError, suggest
+from rdlab.frames import norms
+from rdlab.frames.frame import Frame, State
+from rdlab.frames.front import FrontTracker, activation_at
+from rdlab.frames.history import WHOLE_NUMBERS
+from rdlab.frames.record import Record
+from rdlab.frames.sampling import Fluxes, Sampler
 from rdlab.model.problem import Problem
-from rdlab.results import norms
 from rdlab.results.exporting import Exporting
-from rdlab.results.frame import Frame, State
-from rdlab.results.front import FrontTracker, activation_at
-from rdlab.results.history import WHOLE_NUMBERS
 from rdlab.results.plotting import Plotting
-from rdlab.results.record import Record
-from rdlab.results.sampling import Fluxes, Sampler
-from rdlab.space.native import gridfunction
+from rdlab.space.gridfunction import gridfunction
 
 if TYPE_CHECKING:
     import ngsolve

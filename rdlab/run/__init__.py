@@ -1,1 +1,1 @@
-"""The parts of a run that `rdlab.simulation` puts in order."""
+"""`Simulation`, and the parts that its loop puts in order."""

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdlab import limits
 from rdlab.adapt import diagnosis, orders
 from rdlab.adapt.estimates import Estimates, error_weights
 from rdlab.errors import SolverError
-from rdlab.model import limits
+from rdlab.frames.frame import State
 from rdlab.model.schemes import SCHEMES
-from rdlab.results.frame import State
+from rdlab.space.batched.system import Equations, System
 from rdlab.space.diffusivity import StageError
 from rdlab.space.layout import Layout
-from rdlab.space.system import Equations, System
 from rdlab.stepping import control
 from rdlab.stepping.clock import Clock
 from rdlab.stepping.stepper import advance

@@ -10,14 +10,14 @@ import numpy as np
 
 from rdlab.adapt.marking import smooth
 from rdlab.errors import ProblemError
+from rdlab.frames.frame import State
+from rdlab.frames.sampling import as_points
 from rdlab.model.problem import Problem
-from rdlab.results.frame import State
-from rdlab.results.sampling import as_points
 from rdlab.run.attempt import moved, restarted
 from rdlab.run.start import check_equations, first_step
+from rdlab.space.batched.system import Equations, System
 from rdlab.space.brush import Stroke
 from rdlab.space.layout import Layout
-from rdlab.space.system import Equations, System
 from rdlab.stepping.system import Level
 
 

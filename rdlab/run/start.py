@@ -10,15 +10,15 @@ from rdlab.adapt import diagnosis
 from rdlab.adapt.estimates import NAMES, Estimates
 from rdlab.adapt.orders import initial_orders
 from rdlab.errors import ProblemError
+from rdlab.frames.frame import State
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
-from rdlab.results.frame import State
 from rdlab.run.attempt import system_at
+from rdlab.space.batched.system import Equations, System
 from rdlab.space.diffusivity import StageError
 from rdlab.space.initial import project_initial_data
 from rdlab.space.layout import Layout
-from rdlab.space.system import Equations, System
 from rdlab.stepping.clock import Clock
 from rdlab.stepping.stepper import first_weight
 from rdlab.stepping.system import Level

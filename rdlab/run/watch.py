@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from rdlab.adapt import diagnosis
-from rdlab.results.frame import State
+from rdlab.frames.frame import State
 from rdlab.run.attempt import Attempt
 from rdlab.stepping.clock import Clock
 

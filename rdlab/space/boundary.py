@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rdlab.formulas.program import Program
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
-from rdlab.model.program import Program
 from rdlab.space import reference
+from rdlab.space.batched.mixed import Mixed
+from rdlab.space.batched.skeleton import Skeleton
+from rdlab.space.batched.standard import Standard
 from rdlab.space.diffusivity import StageError
-from rdlab.space.mixed import Mixed
+from rdlab.space.linear.sparse import Cholesky, Piece
 from rdlab.space.points import Points
-from rdlab.space.skeleton import Skeleton
-from rdlab.space.sparse import Cholesky, Piece
-from rdlab.space.standard import Standard
 
 Moments = Sequence[tuple[float, float]]  # data is summed over these (factor, time)
 

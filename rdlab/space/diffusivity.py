@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rdlab.errors import SolverError
+from rdlab.formulas.tree import COORDINATES
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
-from rdlab.model.tree import COORDINATES
 from rdlab.space.points import Points
 
 # A diffusivity that vanishes with its species is held at a value that spreads this fraction of

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.formulas.program import Program
+from rdlab.formulas.tree import COORDINATES
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
-from rdlab.model.program import Program
-from rdlab.model.tree import COORDINATES
 from rdlab.space.diffusivity import StageError
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import Points

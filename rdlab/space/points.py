@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.formulas.program import Program
+from rdlab.formulas.tree import COORDINATES, REGION
 from rdlab.geometry.mesh import Mesh
-from rdlab.model.program import Program
-from rdlab.model.tree import COORDINATES, REGION
 from rdlab.space import reference
 
 _MANY_POINTS = 5000

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from rdlab.formulas.switches import Switches
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
-from rdlab.model.switches import Switches
 from rdlab.space.boundary import Facets, conditions
 from rdlab.space.points import Points
 

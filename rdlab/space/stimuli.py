@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from rdlab.formulas.switches import Switches
 from rdlab.model.formulas import Formulas, leaves
 from rdlab.model.problem import Problem
 from rdlab.model.sections import Stimulus
-from rdlab.model.switches import Switches
 from rdlab.space.kinetics import Kinetics, quadrature_for
 from rdlab.space.layout import Batch, Layout
 

@@ -9,7 +9,7 @@ from typing import Any
 from rdlab.errors import Interrupted, ProblemError, SolverError
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
-from rdlab.simulation import Simulation
+from rdlab.run.simulation import Simulation
 from rdlab.studies.verification import Verification, verify
 
 _MARGIN = 0.7  # of the accuracy, for the error of the verification itself

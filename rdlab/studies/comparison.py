@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rdlab.model.problem import Problem
 from rdlab.results.plotting import Plane
 from rdlab.results.result import Result
-from rdlab.simulation import Simulation
+from rdlab.run.simulation import Simulation
 from rdlab.studies.differences import checked_problem, diffuses, distance
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Comparison:
 
     def plot(self, field: str | None = None, t: float | None = None, *, plane: Plane = None) -> Any:
         """Side by side on one colour scale. The arguments are those of `Result.plot`."""
-        from rdlab.ui.plots import studies
+        from rdlab.drawing.plots import studies
 
         return studies.comparison(self.mixed, self.standard, field, t, plane)
 

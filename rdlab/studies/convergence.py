@@ -14,7 +14,7 @@ from rdlab.errors import AccuracyWarning, ProblemError, suggest
 from rdlab.model.problem import Problem
 from rdlab.model.sections import MAX_ORDER
 from rdlab.results.result import Result
-from rdlab.simulation import Simulation
+from rdlab.run.simulation import Simulation
 from rdlab.studies.differences import checked_problem, diffuses, distance
 
 if TYPE_CHECKING:

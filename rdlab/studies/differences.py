@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from rdlab.errors import ProblemError
+from rdlab.frames.sampling import Fluxes, Sampler
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
-from rdlab.results.sampling import Fluxes, Sampler
 from rdlab.space.layout import Layout, Quadrature
 
 

@@ -13,11 +13,11 @@ import pandas
 from tqdm.auto import tqdm
 
 from rdlab.errors import Interrupted, ProblemError, SolverError
+from rdlab.frames.frame import Frame
 from rdlab.geometry import simplex
 from rdlab.model.problem import Problem
 from rdlab.results.destination import Place
 from rdlab.results.exports.options import require, whole_number
-from rdlab.results.frame import Frame
 from rdlab.results.result import Result
 from rdlab.space import reference
 from rdlab.studies import sweep_cluster
@@ -50,12 +50,12 @@ class Sweep(pandas.DataFrame):
 
     def picture(self, field: str | None = None, plane: Mapping[str, float] | None = None) -> Figure:
         """A Matplotlib figure with a tile for each case, all on one scale."""
-        from rdlab.ui.contact_sheet import contact_sheet
+        from rdlab.studies.contact_sheet import contact_sheet
 
         return contact_sheet(self._tiles[:_MOST_TILES], len(self._tiles), field, plane)
 
     def _repr_html_(self) -> str:
-        from rdlab.ui.contact_sheet import as_html
+        from rdlab.studies.contact_sheet import as_html
 
         is_quick = len(self._tiles) <= _MOST_TILES_UNASKED
         return (super()._repr_html_() or "") + (as_html(self.picture()) if is_quick else "")

@@ -17,14 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rdlab.errors import ProblemError, SolverError
+from rdlab.limits import Limit
 from rdlab.model import loading
-from rdlab.model.files import replacing
-from rdlab.model.limits import Limit
 from rdlab.model.problem import Problem
+from rdlab.readers.files import replacing
 from rdlab.results import runfile
 from rdlab.results.destination import Place, as_path
 from rdlab.results.result import Result
-from rdlab.simulation import Simulation
+from rdlab.run.simulation import Simulation
 
 CASES = Limit("RDLAB_MAX_CASES", 1e4, "cases")
 

@@ -26,9 +26,9 @@ from rdlab.model.initial import is_lost
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.model.sections import MAX_ORDER
-from rdlab.results.progress import progress_bar
 from rdlab.results.result import Result
-from rdlab.simulation import Simulation
+from rdlab.run.progress import progress_bar
+from rdlab.run.simulation import Simulation
 from rdlab.studies.differences import distance
 
 _DIVISIONS = {1: 4, 2: 3}  # of a step, by the scheme's order; otherwise 2
@@ -64,7 +64,7 @@ class Verification:
 
     def plot(self, plane: Mapping[str, float] | None = None) -> Any:
         """Where the error lies. `plane`, such as {"z": 0.5}, slices a 3D mesh."""
-        from rdlab.ui.plots import studies
+        from rdlab.drawing.plots import studies
 
         return studies.error_map(self.mesh, self.map, plane)
 

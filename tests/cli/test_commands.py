@@ -217,7 +217,7 @@ def test_notebooks_are_copied_but_never_over_the_users(rdlab):
 
 def test_serve_passes_on_its_options(rdlab, monkeypatch):
     calls = []
-    monkeypatch.setattr("rdlab.ui.serving.serve", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr("rdlab.dashboard.serving.serve", lambda *arguments: calls.append(arguments))
     rdlab("serve")
     rdlab("serve wave --set time.end=1 --port 8000 --no-show --allow-origin lab")
     problem = rd.preset("wave").replace({"time.end": 1})

@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rdlab import limits
 from rdlab.errors import ProblemError
-from rdlab.model import limits
+from rdlab.formulas.tree import FUNCTIONS
 from rdlab.model.loading import load, loads, pack, preset
 from rdlab.model.problem import Problem
 from rdlab.model.table import Table
-from rdlab.model.tree import FUNCTIONS
 
 DATA = Path(__file__).parents[1] / "data"
 PAGE = Path(__file__).parents[2] / "docs/problem-file.md"

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from rdlab.errors import ProblemError
+from rdlab.formulas.tree import REGION
 from rdlab.model.formulas import Formulas
 from rdlab.model.loading import load, loads, pack, preset
 from rdlab.model.problem import Problem
-from rdlab.model.tree import REGION
 
 BASE = Problem(
     domain={"shape": "rectangle", "x": [0, 3], "y": [0, 2], "regions": {"a": {"x": [0, 1]}}},

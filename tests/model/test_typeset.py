@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import rdlab as rd
-from rdlab.model import mathml, typeset
-from rdlab.model.grammar import parse
+from rdlab.formulas import mathml
+from rdlab.formulas.grammar import parse
+from rdlab.model import typeset
 
 
 def read_aloud(markup):

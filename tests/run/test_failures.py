@@ -5,7 +5,7 @@ import pytest
 from cases import DOMAINS, solve
 
 import rdlab as rd
-from rdlab.space.system import System
+from rdlab.space.batched.system import System
 
 
 def line(time=None, **species):

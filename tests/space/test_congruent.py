@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rdlab as rd
-from rdlab.space import congruent
+from rdlab.space.batched import congruent
 
 STRIP = {"shape": "rectangle", "x": [0, 1], "y": [0, 1], "h": 0.1, "structured": True}
 RIGHT = {"right_half": {"x": [0.5, 1]}}

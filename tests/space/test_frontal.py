@@ -9,13 +9,14 @@ from cases import DISK, DOMAINS
 
 import rdlab as rd
 from rdlab.geometry.build import build_mesh
-from rdlab.space import facet_solvers, sparse, threads
+from rdlab.space import threads
+from rdlab.space.batched.mixed import Mixed
+from rdlab.space.batched.standard import Standard
 from rdlab.space.layout import Layout
-from rdlab.space.mixed import Mixed
-from rdlab.space.standard import Standard
+from rdlab.space.linear import facet_solvers, sparse
 
 pytest.importorskip("numba")
-from rdlab.space.frontal import cholesky, compiling, dense
+from rdlab.space.linear.frontal import cholesky, compiling, dense
 
 
 def heat(domain, **tables):
@@ -130,7 +131,7 @@ def test_an_indefinite_system_goes_to_ngsolve(monkeypatch):
 def decay_in_own_process(before, solving="result = simulation.run()"):
     code = f"""
 import sys
-import rdlab as rd, rdlab.space.facet_solvers as solvers
+import rdlab as rd, rdlab.space.linear.facet_solvers as solvers
 {before}
 solvers.WORTH_COMPILED = 1000
 u = {{"diffusion": "1 + 0*t", "initial": "cos(pi*x)"}}

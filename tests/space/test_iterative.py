@@ -4,7 +4,7 @@ import pytest
 from cases import DOMAINS, with_random_orders
 
 import rdlab as rd
-from rdlab.space import iterative
+from rdlab.space.linear import iterative
 
 
 @pytest.mark.parametrize("diffusion", [1e-3, 100])

@@ -13,8 +13,8 @@ from rdlab.geometry.build import build_mesh
 from rdlab.model.schemes import SCHEMES, Multistep
 from rdlab.run.attempt import moved
 from rdlab.run.start import start
+from rdlab.space.batched.system import System
 from rdlab.space.layout import Layout, Quadrature
-from rdlab.space.system import System
 from rdlab.stepping import multistep
 from rdlab.stepping.stepper import advance
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdlab.errors import ProblemError
+from rdlab.formulas.tree import COORDINATES
+from rdlab.frames.frame import Frame
+from rdlab.frames.sampling import Sampler
 from rdlab.geometry.mesh import Mesh
-from rdlab.model.files import replacing
-from rdlab.model.tree import COORDINATES
+from rdlab.readers.files import replacing
 from rdlab.results.exports.options import VALUES, free_name, require, whole_number
-from rdlab.results.frame import Frame
-from rdlab.results.sampling import Sampler
 
 if TYPE_CHECKING:
     import xarray

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from rdlab.errors import ProblemError
-from rdlab.model.limits import Limit
+from rdlab.limits import Limit
 
 VALUES = Limit("RDLAB_MAX_EXPORT_VALUES", 2e8, "values")
 

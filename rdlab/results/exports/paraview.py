@@ -14,11 +14,11 @@ import meshio
 import numpy as np
 
 from rdlab.errors import ProblemError
+from rdlab.frames.frame import Frame
+from rdlab.frames.sampling import Fluxes
 from rdlab.geometry import simplex
-from rdlab.model.files import replacing
+from rdlab.readers.files import replacing
 from rdlab.results.exports.options import VALUES, free_name, whole_number
-from rdlab.results.frame import Frame
-from rdlab.results.sampling import Fluxes
 from rdlab.space.points import Points
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rdlab.model.files import replacing
+from rdlab.readers.files import replacing
 
 if TYPE_CHECKING:
     import pandas

@@ -11,12 +11,12 @@ import h5py
 import numpy as np
 
 from rdlab.errors import SolverError
+from rdlab.frames.frame import Frame, State
+from rdlab.frames.record import Record
 from rdlab.geometry.mesh import Mesh
-from rdlab.model.files import replacing
 from rdlab.model.problem import Problem
+from rdlab.readers.files import replacing
 from rdlab.results.destination import Place, as_path, refuse_existing
-from rdlab.results.frame import Frame, State
-from rdlab.results.record import Record
 from rdlab.results.result import Result
 from rdlab.results.runfile import access, schema
 from rdlab.results.runfile.stored import Frames, Stored

@@ -10,12 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
+from rdlab import limits
 from rdlab.errors import ProblemError
+from rdlab.frames.frame import Frame, State
 from rdlab.geometry.mesh import Curving, Mesh
-from rdlab.model import limits, loading
-from rdlab.model.attachments import digest
+from rdlab.model import loading
 from rdlab.model.problem import Problem
-from rdlab.results.frame import Frame, State
+from rdlab.readers.attachments import digest
 from rdlab.space.layout import Layout
 from rdlab.stepping.system import Level
 

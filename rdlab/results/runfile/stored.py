@@ -9,10 +9,10 @@ from typing import Any
 import h5py
 
 from rdlab.errors import ProblemError
+from rdlab.frames.frame import Frame
 from rdlab.geometry.mesh import Mesh
 from rdlab.model import loading
 from rdlab.model.problem import Problem
-from rdlab.results.frame import Frame
 from rdlab.results.runfile import access, schema
 
 

@@ -1,0 +1,236 @@
+"""Plots of the solution: the field, a profile, a probe, and in 1D the space-time picture."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from contourpy import contour_generator
+
+from rdlab.dashboard.figures import INK, PINNED, Chart, Curve, Map
+from rdlab.dashboard.quantities import Gauge, Quantity, Trace, dominant_shades
+from rdlab.dashboard.scales import Limits, Scale, extremes
+from rdlab.dashboard.scene import Scene
+from rdlab.drawing import colours
+from rdlab.drawing.raster import Raster
+
+_PROFILE_POINTS = 300
+_SPACE_TIME_ROWS = 200
+_OFF_CENTRE = (0.375, 0.625)  # weights of the two ends; a centre is often a node of symmetry
+_MARK = "#ff5a36"
+
+
+class Renewed:
+    """Keeps what `make` gave until its arguments change."""
+
+    def __init__(self, make: Any) -> None:
+        self._make = make
+        self._kept: tuple[Any, Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._kept is None or self._kept[0] != arguments:
+            self._kept = arguments, self._make(*arguments)
+        return self._kept[1]
+
+
+def _scale_of_run(overshoot: float = 0.03) -> Renewed:
+    return Renewed(lambda run, quantity: Scale(quantity.limits, overshoot))
+
+
+class FieldMap:
+    def __init__(self, zoom: float, raster: Raster) -> None:
+        self.plot, self._raster = Map("field", zoom, raster.bounds), raster
+        self._scale, self._difference_scale = _scale_of_run(), Renewed(lambda *_: Scale())
+        self._edges = Renewed(self._draw_edges)
+        self._gauge = Renewed(lambda r: Gauge(r.sampler.points, r.sampler))
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        quantity, gauge = scene.quantity, self._gauge(raster)
+        values = gauge.read(quantity, scene.frame).reshape(-1, *raster.shape)
+        twin = gauge.read(quantity, scene.twin).reshape(values.shape) if scene.twin else None
+        title, overlay = "Dominant species" if quantity.is_dominant else quantity.label, []
+        if twin is not None and scene.view.difference:
+            title = f"{quantity.names[0]} minus {scene.twin_label}"
+            change = values[0] - twin[0]
+            size = (extremes([abs(change)]) or (0, 0))[1] or 1e-16
+            limits = self._difference_scale(scene.run, quantity).fit([[-size, size]])
+            self.plot.draw(change, colours.palette("RdBu_r", 255), limits)
+        else:
+            limits, strays = self._scale(scene.run, quantity).fit_most(values)
+            draw_quantity(self.plot, quantity, values, limits)
+            if strays and not quantity.is_dominant:
+                title += f" (spots reach {' and '.join(f'{value:.3g}' for value in strays)})"
+            if twin is not None:
+                title += f"; dashed: {scene.twin_label}"
+                overlay = _outlined(_contour(raster, twin, limits), "white", dashed=True)
+        title = ", ".join(filter(None, [title, raster.caption])) + scene.missing_difference
+        self.plot.label(title, *raster.axes)
+        self._edges(raster, scene.view.mesh)
+        self.plot.draw_over([*overlay, *_marks(scene, raster)])
+
+    def _draw_edges(self, raster: Raster, mesh: bool) -> None:
+        regions = len(raster.mesh.region_names) > 1
+        line = raster.edges() if mesh else raster.outline() if regions else np.empty((0, 2))
+        self.plot.draw_edges(line)
+
+
+class Profile:
+    """Along the visitor's line. In 1D that is the whole domain, and this is the field plot."""
+
+    def __init__(self, zoom: float, name: str) -> None:
+        self.plot, self._scale = Chart(name, zoom), _scale_of_run(0.05)
+        self._gauge = Renewed(self._located)
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        whole = len(raster.axes) == 1
+        gauge, along = self._gauge(raster, None if whole else line_of(scene, raster))
+        quantity, values = scene.quantity, gauge.read(scene.quantity, scene.frame)
+        title = quantity.label if whole else "Profile along the line"
+        title = "All species" if whole and quantity.is_dominant else title
+        curves = _curves(along, values, quantity)
+        scale = self._scale(scene.run, quantity)
+        if scene.twin:
+            twin = gauge.read(quantity, scene.twin)
+            if scene.view.difference:
+                title, scale = f"{title if whole else 'Profile'} minus {scene.twin_label}", Scale()
+                curves = _curves(along, values - twin, quantity)
+            else:
+                curves += _pinned_curves(along, twin, scene.twin_label)
+        low, high = limits = _with_room(scale.fit(curve.y for curve in curves), curves)
+        if whole:
+            title += scene.missing_difference
+            place = probe_of(scene, raster)[0]
+            curves.append(Curve([place, place], limits, _MARK, width=1))
+            if scene.view.mesh:
+                edges = np.repeat(raster.edges()[:, 0], 3)
+                curves.append(
+                    Curve(edges, np.resize([low, high, np.nan], len(edges)), PINNED, width=0.4)
+                )
+        self.plot.label(title, "x" if whole else "distance", quantity.axis_label)
+        self.plot.draw(curves, (along[0], along[-1]), limits)
+
+    def _located(self, raster: Raster, line: Any) -> tuple[Gauge, np.ndarray]:
+        if line is None:
+            return Gauge(raster.sampler.points), raster.centres[0]
+        start, end = np.array(line)
+        shares = np.linspace(0, 1, _PROFILE_POINTS)
+        points = raster.lift(start + shares[:, None] * (end - start))
+        return Gauge(points), shares * np.linalg.norm(end - start)
+
+
+class Probe:
+    def __init__(self, zoom: float) -> None:
+        self.plot, self._scale = Chart("probe", zoom), _scale_of_run(0.05)
+        self._traces = [Renewed(self._trace), Renewed(self._trace)]
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        point = tuple(raster.lift(np.array([probe_of(scene, raster)]))[0].tolist())
+        times, values = self._traces[0](point, scene.quantity, scene.run).upto(scene.result)
+        curves = _curves(times, values[..., 0].T, scene.quantity)
+        if scene.pinned:
+            times, pinned = self._traces[1](point, scene.quantity, scene.pinned).upto(scene.pinned)
+            curves += _pinned_curves(times, pinned[..., 0].T, "pinned")
+        limits = self._scale(scene.run, scene.quantity).fit(curve.y for curve in curves)
+        place = ", ".join(f"{x:.3g}" for x in point)
+        title = "Probe outside the domain" if np.isnan(values).all() else f"Probe at ({place})"
+        self.plot.label(title, "t", scene.quantity.axis_label)
+        self.plot.draw(curves, scene.times, _with_room(limits, curves))
+
+    def _trace(self, point: tuple[float, ...], quantity: Quantity, run: Any) -> Trace:
+        return Trace(Gauge([point]), quantity)
+
+
+class SpaceTime:
+    def __init__(self, zoom: float, raster: Raster) -> None:
+        self.plot = Map("profile", zoom, [raster.bounds[0], (0, 1)], true_aspect=False)
+        self._scale = _scale_of_run()
+        self._trace = Renewed(
+            lambda raster, quantity, run: Trace(Gauge(raster.sampler.points), quantity)
+        )
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        times, values = self._trace(raster, scene.quantity, scene.run).upto(scene.result)
+        rows = (np.arange(_SPACE_TIME_ROWS) + 0.5) * scene.times[1] / _SPACE_TIME_ROWS
+        picture = values[np.searchsorted((times[1:] + times[:-1]) / 2, rows)].swapaxes(0, 1)
+        picture[:, rows > times[-1]] = np.nan
+        limits = self._scale(scene.run, scene.quantity).fit([values])
+        self.plot.stretch(scene.times)
+        draw_quantity(self.plot, scene.quantity, picture, limits)
+        name = "Dominant species" if scene.quantity.is_dominant else scene.quantity.label
+        self.plot.label(f"{name} in space and time", "x", "t")
+
+
+def draw_quantity(plot: Map, quantity: Quantity, values: np.ndarray, limits: Limits) -> None:
+    if quantity.is_dominant:
+        plot.draw_classes(*dominant_shades(values), quantity.names)
+    else:
+        plot.draw(values[0], quantity.palette, limits)
+
+
+def line_of(scene: Scene, raster: Raster) -> Any:
+    """The visitor's, else the front's segment, else one across the domain."""
+    front = scene.problem.front
+    if scene.view.line:
+        return scene.view.line
+    if front and not raster.cut:
+        return front.start, front.end
+    (left, right), height = raster.bounds[0].tolist(), float(raster.bounds[1] @ _OFF_CENTRE)
+    return (left, height), (right, height)
+
+
+def probe_of(scene: Scene, raster: Raster) -> tuple[float, ...]:
+    """The visitor's, else a point of the domain a little off its centre."""
+    if scene.view.probe:
+        return scene.view.probe
+    wanted = raster.bounds @ _OFF_CENTRE
+    pixel = tuple(abs(c - x).argmin() for c, x in zip(raster.centres, wanted, strict=True))
+    inside = raster.sampler.inside.reshape(raster.shape).T
+    if inside[pixel] or not inside.any():
+        return tuple(wanted.tolist())
+    places = np.argwhere(inside)
+    return tuple(float(c[i]) for c, i in zip(raster.centres, places[len(places) // 2], strict=True))
+
+
+def _marks(scene: Scene, raster: Raster) -> list[Curve]:
+    angles = np.linspace(0, 2 * np.pi, 17)
+    radius = 0.016 * np.sqrt(np.diff(raster.bounds).prod())
+    ring = probe_of(scene, raster) + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    view, (start, end) = scene.view, np.array(line_of(scene, raster))
+    pieces = [[start, end]]
+    if not view.line:  # only its ends, to leave the picture clear
+        pieces = [[start, start + 0.03 * (end - start)], [end - 0.03 * (end - start), end]]
+    marks = [Curve(line[:, 0], line[:, 1], _MARK) for line in (ring, *np.array(pieces))]
+    if scene.view.trail:
+        marks += _outlined(np.array(scene.view.trail), _MARK)
+    return marks
+
+
+def _contour(raster: Raster, values: np.ndarray, limits: Limits) -> np.ndarray:
+    """Halfway up the colour bar; for several species, round where the first one leads."""
+    excess = values[0] - (values[1:].max(axis=0) if len(values) > 1 else sum(limits) / 2)
+    tracer = contour_generator(
+        raster.centres[0], raster.centres[1], excess, line_type="ChunkCombinedNan"
+    )
+    line: Any = tracer.lines(0)[0][0]
+    return np.empty((0, 2)) if line is None else line
+
+
+def _outlined(line: np.ndarray, colour: str, dashed: bool = False) -> list[Curve]:
+    x, y = line.T
+    return [Curve(x, y, INK, "", dashed, 3), Curve(x, y, colour, "", dashed, 1.5)]
+
+
+def _curves(x: np.ndarray, rows: np.ndarray, quantity: Quantity) -> list[Curve]:
+    names = quantity.names if len(rows) > 1 else [""]
+    return [Curve(x, *entry) for entry in zip(rows, quantity.colours, names, strict=True)]
+
+
+def _pinned_curves(x: np.ndarray, rows: np.ndarray, label: str) -> list[Curve]:
+    return [Curve(x, row, INK, label * (n == 0), True, 1.3) for n, row in enumerate(rows)]
+
+
+def _with_room(limits: Limits, curves: list[Curve]) -> Limits:
+    """For a legend above the curves, if they have one."""
+    low, high = limits
+    above = 0.25 if any(curve.label for curve in curves) else 0.06
+    return low - 0.06 * (high - low), high + above * (high - low)

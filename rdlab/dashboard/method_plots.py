@@ -1,0 +1,197 @@
+"""Plots of the method's work: the front, the estimator and the orders."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rdlab.dashboard.field_plots import Renewed
+from rdlab.dashboard.figures import INK, PINNED, Chart, Curve, Map
+from rdlab.dashboard.scales import Decades, Scale, extremes
+from rdlab.dashboard.scene import Scene
+from rdlab.drawing import colours
+from rdlab.drawing.raster import Raster
+from rdlab.geometry.mesh import Mesh
+from rdlab.model.formulas import Formulas
+from rdlab.results.result import Result
+
+ESTIMATES = {
+    "estimate": "Estimator η",
+    "estimate.flux": "η: flux part",
+    "estimate.balance": "η: balance part",
+    "estimate.jump": "η: jump part",
+    "sharp_estimate": "Sharp estimator",
+    "verified": "Checked error",
+}
+_PARTS = ("flux", "balance", "jump")
+_SPEED_WINDOW = 0.08  # of time.end
+_JUMP = 20  # times the usual move in a step
+_MOST_DECADES = 6
+
+
+class Front:
+    """A problem that follows no front shows the species' totals here."""
+
+    def __init__(self, zoom: float) -> None:
+        self.plot, self._scale = Chart("front", zoom), Renewed(lambda *_: Scale())
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        front = scene.problem.front
+        if not front:
+            return self._draw_totals(scene)
+        t, places = scene.result.column("t"), scene.result.column("front")
+        curves, past = [Curve(t, places, colours.SPECIES[0], width=3)], t <= scene.frame.t
+        speed = front_speed(t[past], places[past], _SPEED_WINDOW * scene.problem.time.end)
+        title = "Front" if math.isnan(speed) else f"Front: speed {speed:.3g}"
+        title += ": none now" * bool(np.isnan(places[past][-1]))
+        found = np.flatnonzero(past & np.isfinite(places))
+        if front.speed is not None and len(found):
+            theory = Formulas(scene.problem).constant(front.speed)
+            guide = places[found[-1]] + theory * (np.array(scene.times) - t[found[-1]])
+            label = f"theory: {theory:.3g}"
+            curves.append(Curve(scene.times, guide, colours.SPECIES[1], label, True, 1.2))
+        if scene.pinned:
+            curves.append(_pinned(scene.pinned, "front"))
+        self.plot.label(title, "t", "distance")
+        self.plot.draw(curves, scene.times, (0, 1.04 * math.dist(front.start, front.end)))
+
+    def _draw_totals(self, scene: Scene) -> None:
+        names, t = list(scene.problem.species), scene.result.column("t")
+        if len(names) > 4:
+            names = [scene.quantity.field if scene.quantity.field in names else names[0]]
+        curves = [
+            Curve(t, scene.result.column(f"mass.{name}"), colours.species_colour(number), name)
+            for number, name in enumerate(names)
+        ]
+        if scene.pinned:
+            pinned = [_pinned(scene.pinned, f"mass.{name}") for name in names]
+            curves += [pinned[0], *(curve._replace(label="") for curve in pinned[1:])]
+        low, high = self._scale(scene.run, names).fit(curve.y for curve in curves)
+        self.plot.label("Totals (no front)", "t", "integral")
+        self.plot.draw(curves, scene.times, (low - 0.05 * (high - low), high + 0.25 * (high - low)))
+
+
+class EstimateMap:
+    def __init__(self, zoom: float, raster: Raster) -> None:
+        flat = len(raster.axes) == 1
+        self.plot = (
+            Chart("estimator", zoom, log=True) if flat else Map("estimator", zoom, raster.bounds)
+        )
+        self._decades = Renewed(lambda *_: Decades(_MOST_DECADES if flat else 4))
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        name, maps = scene.view.estimate, dict(scene.frame.estimates)
+        if (verified := scene.view.verified) and verified[0].frame() is scene.frame:
+            maps["verified"] = verified[1].map
+        name = name if name in maps else "estimate"
+        values = np.asarray(maps.get(name, np.full(len(raster.mesh), np.nan)), float)
+        low, high = self._decades(scene.run, name).fit([values])
+        exponents = np.log10(np.maximum(values, 10.0**low))
+        if isinstance(self.plot, Map):
+            palette = colours.palette(colours.ESTIMATE, 255)
+            self.plot.draw(raster.per_element(exponents), palette, (low, high), log=True)
+            self.plot.label(ESTIMATES[name], *raster.axes)
+        else:
+            stairs = Curve(*_stairs(raster.mesh, 10**exponents), colours.SPECIES[5])
+            self.plot.draw([stairs], tuple(raster.bounds[0]), (10.0**low / 2, 10.0**high))
+            self.plot.label(ESTIMATES[name], "x", "error" if name == "verified" else "η")
+
+
+class EstimateHistory:
+    def __init__(self, zoom: float) -> None:
+        self.plot = Chart("estimates", zoom, log=True)
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        t, total = scene.result.column("t"), scene.result.column("estimate")
+        known = total > 0
+        curves = [Curve(t[known], total[known], INK, "η", width=2.5)]
+        for colour, part in zip(colours.SPECIES, _PARTS, strict=False):
+            values = scene.result.column(f"estimate.{part}")[known]
+            curves.append(
+                Curve(t[known], np.where(values > 0, values, np.nan), colour, part, width=1.3)
+            )
+        if scene.pinned:
+            t, values = _pinned(scene.pinned, "estimate")[:2]
+            curves.append(Curve(t[values > 0], values[values > 0], PINNED, "", True))
+        low, high = np.log10(extremes(curve.y for curve in curves) or (1e-3, 1))
+        floor = np.log10((extremes([total[known]]) or (1e-3, 1))[0]) - 3
+        low, high = math.floor(max(low, floor)), math.ceil(high)
+        self.plot.label("Estimator and its parts", "t", "η")
+        self.plot.draw(curves, scene.times, (10.0**low, 10 ** (high + 0.15 * (high - low) + 0.1)))
+
+
+class OrderMap:
+    def __init__(self, zoom: float, raster: Raster) -> None:
+        flat = len(raster.axes) == 1
+        self.plot = Chart("orders", zoom) if flat else Map("orders", zoom, raster.bounds)
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        orders, (low, high) = scene.frame.orders.astype(float), _order_range(scene)
+        title = "Orders" if scene.frame.problem.adapt else "Orders (uniform)"
+        if isinstance(self.plot, Map):
+            names = tuple(str(order) for order in range(low, high + 1))
+            picture = raster.per_element(orders - low)
+            self.plot.draw_classes(picture, colours.order_palette(low, high), names)
+            self.plot.label(title, *raster.axes)
+        else:
+            curves = [Curve(*_stairs(raster.mesh, orders), colours.SPECIES[0])]
+            if scene.twin:
+                curves.append(
+                    Curve(*_stairs(scene.twin.mesh, scene.twin.orders), INK, "", True, 1.3)
+                )
+            self.plot.figure.yaxis.ticker.min_interval = 1
+            self.plot.draw(curves, tuple(raster.bounds[0]), (low - 0.5, high + 0.5))
+            self.plot.label(title, "x", "order")
+
+
+class OrderHistogram:
+    def __init__(self, zoom: float) -> None:
+        self.plot = Chart("histogram", zoom)
+        self.plot.figure.xaxis.ticker.update(min_interval=1, desired_num_ticks=9)
+        self.plot.figure.xgrid.visible = False
+
+    def draw(self, scene: Scene, raster: Raster) -> None:
+        low, high = _order_range(scene)
+        orders = np.arange(low, high + 1)
+
+        def shares(of: np.ndarray) -> np.ndarray:
+            return 100 * np.bincount(of, minlength=high + 1)[low:] / len(of)
+
+        curves = []
+        if scene.twin:
+            edges = np.add.outer(orders, [-0.5, 0.5]).ravel()
+            curves = [
+                Curve(edges, shares(scene.twin.orders).repeat(2), INK, scene.twin_label, True, 1.3)
+            ]
+        heights = shares(scene.frame.orders).tolist()
+        self.plot.draw_bars(orders.tolist(), heights, colours.order_palette(low, high))
+        self.plot.draw(curves, (low - 0.6, high + 0.6), (0, 104))
+        self.plot.label("Order distribution", "order", "% of mesh")
+
+
+def front_speed(times: np.ndarray, places: np.ndarray, window: float) -> float:
+    """The slope of the last stretch of the curve; NaN if it is broken there."""
+    first = min(np.searchsorted(times, times[-1] - window), len(times) - 2)
+    if first < 0 or not np.isfinite(places[first:]).all():
+        return math.nan
+    moves = abs(np.diff(places[first:]))
+    if len(moves) > 2 and moves.max() > _JUMP * np.median(moves) > 0:
+        return math.nan  # another front has become the farthest
+    return float((places[-1] - places[first]) / (times[-1] - times[first]))
+
+
+def _order_range(scene: Scene) -> tuple[int, int]:
+    frames = [scene.frame, *filter(None, [scene.twin])]
+    orders = [o for f in frames for o in (*f.problem.order_range, f.orders.min(), f.orders.max())]
+    return int(min(orders)), int(max(orders))
+
+
+def _pinned(result: Result, name: str) -> Curve:
+    return Curve(result.column("t"), result.column(name), INK, "pinned", True, 1.3)
+
+
+def _stairs(mesh: Mesh, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    ends = np.sort(mesh.points[mesh.elements, 0], axis=1)
+    ascending = ends[:, 0].argsort()
+    return ends[ascending].ravel(), values[ascending].repeat(2)

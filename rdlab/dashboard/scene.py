@@ -1,0 +1,107 @@
+"""What is on the screen at one moment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rdlab.dashboard.quantities import Quantity, offered
+from rdlab.dashboard.scales import Limits, time_limits
+from rdlab.dashboard.session import View
+from rdlab.frames.frame import Frame
+from rdlab.live.player import Snapshot
+from rdlab.model.problem import Problem
+from rdlab.results.result import Result
+
+_SAME_TIME = 1e-9  # of the run's length
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """`twin` is the pinned run's frame nearest in time, if that run reached so far."""
+
+    run: int
+    result: Result
+    frame: Frame
+    view: View
+    quantity: Quantity
+    pinned: Result | None
+    twin: Frame | None
+
+    @property
+    def problem(self) -> Problem:
+        return self.result.problem
+
+    @property
+    def times(self) -> Limits:
+        return time_limits(self.result.times[-1], self.problem.time.end)
+
+    @property
+    def missing_difference(self) -> str:
+        """For a title, if the difference is asked for and cannot be drawn."""
+        if self.twin or not self.view.difference:
+            return ""
+        if self.pinned:
+            return f"; no difference: pinned run ended at t = {self.pinned.times[-1]:.4g}"
+        return "; no difference: not in the pinned run"
+
+    @property
+    def twin_label(self) -> str:
+        """Says so if the twin is of another time."""
+        if self.twin is None or abs(self.twin.t - self.frame.t) <= _SAME_TIME * self.times[1]:
+            return "pinned"
+        return f"pinned at t = {self.twin.t:.4g}"
+
+
+class Director:
+    """Makes scenes. What the problem offers is worked out once for each problem."""
+
+    def __init__(self) -> None:
+        self._offered: list[tuple[Problem, dict[str, Quantity]]] = []
+
+    def offered(self, problem: Problem) -> dict[str, Quantity]:
+        for known, quantities in self._offered:
+            if known is problem:
+                return quantities
+        self._offered = [*self._offered[-2:], (problem, offered(problem))]
+        return self._offered[-1][1]
+
+    def scene(self, snapshot: Snapshot, view: View) -> Scene:
+        result = snapshot.result
+        assert result
+        t = result.times[-1] if view.time is None else nearest(result.times, view.time)
+        pinned, twin = view.pinned if is_comparable(view.pinned, result) else None, None
+        if pinned and t <= pinned.times[-1] * (1 + _SAME_TIME):
+            checked = view.estimate == "verified"
+            if not checked and (view.difference or not (view.stepping or snapshot.error)):
+                t = _last_shared_time(result, pinned, t)
+            twin = pinned.frame(nearest(pinned.times, t))
+        frame = result.frame(t)
+        quantities = self.offered(result.problem)
+        quantity = quantities.get(view.field or "") or next(iter(quantities.values()))
+        if quantity.field not in self.offered(frame.problem):
+            quantity = next(iter(self.offered(frame.problem).values()))
+        if pinned and quantity.field not in self.offered(pinned.problem):
+            pinned = twin = None
+        return Scene(snapshot.run, result, frame, view, quantity, pinned, twin)
+
+
+def is_comparable(pinned: Result | None, result: Result) -> bool:
+    return bool(
+        pinned
+        and list(pinned.problem.species) == list(result.problem.species)
+        and pinned.mesh.dimension == result.mesh.dimension
+    )
+
+
+def nearest(times: np.ndarray, t: float) -> float:
+    return float(times[abs(times - t).argmin()])
+
+
+def _last_shared_time(result: Result, pinned: Result, t: float) -> float:
+    """Two pictures may be compared only at one time. It is t itself if none lies close before."""
+    slack = _SAME_TIME * pinned.times[-1]
+    recent = result.times[result.times <= t][-4:]
+    shared = [time for time in recent if abs(nearest(pinned.times, time) - time) <= slack]
+    return float(shared[-1]) if shared and (shared[-1] or len(recent) < 3) else t

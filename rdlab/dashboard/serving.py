@@ -1,0 +1,91 @@
+"""The dashboard as a web server."""
+
+from __future__ import annotations
+
+import asyncio
+import errno
+import socket
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import panel as pn
+from tornado.websocket import WebSocketClosedError
+
+from rdlab.dashboard import explore, warm_up
+from rdlab.errors import ProblemError
+from rdlab.live import allowance
+from rdlab.model.problem import Problem
+
+_SWITCH_SECONDS = 0.001  # the longest that a page waits for a solver to let go of the interpreter
+_THIS_MACHINE = ("localhost", "127.0.0.1")
+_EVERY_ADDRESS = ("0.0.0.0", "::")
+
+
+def serve(
+    problem: Problem | None = None,
+    port: int = 5006,
+    address: str = "localhost",
+    show: bool = True,
+    allow_origins: Sequence[str] = (),
+) -> None:
+    """Serve until Ctrl-C. Each tab has a simulation of its own, which ends when the tab closes.
+
+    To serve a class, listen on the address "0.0.0.0" and give in `allow_origins` each name or
+    number by which visitors reach this machine, as "host" or "host:port".
+    """
+    if not 0 < port < 65536:
+        raise ProblemError(f"{port} is not a port. Choose one from 1024 to 65535.", "port")
+    if problem is not None:
+        allowance.check(problem)
+    try:
+        server = pn.serve(
+            lambda: _page(problem),
+            port=port,
+            address=address,
+            websocket_origin=_origins(address, port, allow_origins),
+            title="rdlab",
+            show=False,
+            start=False,
+            verbose=False,
+            location=False,
+            check_unused_sessions_milliseconds=1000,
+            unused_session_lifetime_milliseconds=10_000,
+            websocket_max_message_size=int(2e6 * allowance.UPLOAD.value + 4e6),
+        )
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise ProblemError(f"{port} is in use. Choose another.", "port") from None
+        message = f"Cannot listen on {address}:{port}: {error.strerror}. Choose another."
+        raise ProblemError(message, "address") from None
+    warm_up(problem)
+    host = "localhost" if address in _EVERY_ADDRESS else address
+    server.io_loop.asyncio_loop.set_exception_handler(_unless_a_tab_closed)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    server.start()
+    print(f"The dashboard is at http://{host}:{port}/ (Ctrl-C stops it).", flush=True)
+    if show:
+        server.io_loop.add_callback(server.show, "/")
+    try:
+        server.io_loop.start()
+    except KeyboardInterrupt:
+        server.stop()
+
+
+def _page(problem: Problem | None) -> pn.viewable.Viewable:
+    try:
+        return explore(problem).layout
+    except ProblemError as refusal:
+        return pn.pane.Str(str(refusal))
+
+
+def _unless_a_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
+
+
+def _origins(address: str, port: int, allowed: Sequence[str]) -> list[str]:
+    own = socket.gethostname() if address in _EVERY_ADDRESS else address
+    hosts = [*_THIS_MACHINE, own, *([allowed] if isinstance(allowed, str) else allowed)]
+    hosts = [host.split("://")[-1].rstrip("/") for host in hosts]
+    return [host if ":" in host or host == "*" else f"{host}:{port}" for host in hosts]

@@ -1,0 +1,125 @@
+"""What the parts of one dashboard share: the player, and what the visitor is looking at."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from rdlab.errors import ProblemError
+from rdlab.live import allowance
+from rdlab.live.player import Player
+from rdlab.model.problem import Problem
+from rdlab.results.result import Result
+
+Report = Callable[[str], None]  # is given the reason for a refusal, or "" once all is well
+
+
+@dataclass(frozen=True)
+class View:
+    """The visitor's choices of what to draw. None stands for the default."""
+
+    time: float | None = None
+    field: str | None = None
+    estimate: str = "estimate"
+    mesh: bool = False
+    enlarged: bool = False
+    plane: tuple[str, float] | None = None
+    probe: tuple[float, ...] | None = None
+    line: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    trail: tuple[tuple[float, ...], ...] = ()
+    pinned: Result | None = None
+    difference: bool = False
+    stepping: bool = False  # show the present, even if the pinned run has no frame there
+    verified: tuple[Result, Any] | None = None
+
+
+class Session:
+    """Used only from the page's callbacks, which never overlap. `wake` asks for a redraw."""
+
+    def __init__(self, problem: Problem, served: bool, wake: Callable[[], None]) -> None:
+        self.served, self.wake = served, wake
+        self.view = View()
+        self.refusal = ""
+        self.loads = 0  # how many times another problem has replaced this one
+        self._pending: list[tuple[Future[Any], Report]] = []
+        self._started: Future[None] | None = None
+        limits: dict[str, Any] = {}
+        if served:
+            problem = allowance.sealed(problem)
+            limits = {"check": allowance.check, "max_steps": allowance.STEPS.value}
+        self.player = Player(problem, max_frames=int(allowance.FRAMES.value), **limits)
+
+    @property
+    def problem(self) -> Problem:
+        return self.player.problem
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._pending)
+
+    @property
+    def loading(self) -> bool:
+        """Whether the player's snapshot is still of the problem before."""
+        return self._started is not None and not self._started.done()
+
+    def look(self, **choices: Any) -> None:
+        self.view = View(**vars(self.view) | choices)
+        self.wake()
+
+    def attempt(
+        self, action: Callable[[], Future[Any] | None], report: Report | None = None
+    ) -> bool:
+        """Do what may be refused, now or later by the solver. False if it is refused now."""
+        report = report or self._refuse
+        try:
+            future = action()
+        except ProblemError as error:
+            report(str(error))
+            return False
+        finally:
+            self.wake()
+        if future:
+            self._pending.append((future, report))
+        return True
+
+    def change(self, settings: Mapping[str, Any], report: Report | None = None) -> bool:
+        self.look(time=None)
+        return self.attempt(lambda: self.player.change(settings), report)
+
+    def load(self, read: Callable[[], Problem | None], report: Report | None = None) -> bool:
+        """Play another problem from its start."""
+
+        def start() -> Future[None] | None:
+            if (problem := read()) is None:
+                return None
+            started = self.player.load(allowance.sealed(problem) if self.served else problem)
+            self._started = started
+            self.view = View(mesh=self.view.mesh, enlarged=self.view.enlarged)
+            self.loads += 1
+            self.player.play()
+            started.add_done_callback(keep_old_run_paused)
+            return started
+
+        def keep_old_run_paused(started: Future[None]) -> None:
+            if started.exception() and not was_playing:
+                self.player.pause()
+
+        def settled(refusal: str) -> None:
+            if refusal and self.loads == loads + 1:
+                self.view, self.loads = view, self.loads + 1
+            (report or self._refuse)(refusal)
+
+        view, loads, was_playing = self.view, self.loads, self.player.playing
+        return self.attempt(start, settled)
+
+    def settle(self) -> None:
+        """Report on what the solver has finished."""
+        while self._pending and self._pending[0][0].done():
+            future, report = self._pending.pop(0)
+            error = future.exception()
+            report(str(error) if isinstance(error, ProblemError) else "")
+
+    def _refuse(self, reason: str) -> None:
+        self.refusal = reason

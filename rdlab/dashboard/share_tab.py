@@ -1,0 +1,87 @@
+"""The tab of the link, the upload and the downloads."""
+
+from __future__ import annotations
+
+import base64
+import io
+import zipfile
+from typing import Any
+
+import panel as pn
+
+from rdlab.dashboard.components import Sharing
+from rdlab.dashboard.form import Form, styled, text
+from rdlab.errors import ProblemError
+from rdlab.live import allowance, links
+from rdlab.model import loading
+from rdlab.model.problem import Problem
+
+
+class ShareTab(Form):
+    def shape(self, problem: Problem) -> Any:
+        return (bool(loading.pack(problem, strict=False)[1]),)
+
+    def build(self, problem: Problem) -> list[Any]:
+        self._note, no_link = text(), text()
+        sharing = Sharing(self._upload)
+
+        def follow(problem: Problem) -> None:
+            fragment, refusal = link_of(problem)
+            largest = allowance.UPLOAD.value * 1e6
+            sharing.show(fragment=fragment, page=self.session.served, largest=largest)
+            sharing.show(title=problem.title)
+            no_link.say(refusal, "error")
+
+        self.follow(follow)
+        name = "problem.zip" if self.shape(problem)[0] else "problem.toml"
+        download = pn.widgets.FileDownload
+        return [
+            text(
+                "The link holds the whole problem, but not what was painted by hand."
+                + " It opens where `rdlab serve` is running." * (not self.session.served)
+            ),
+            no_link,
+            sharing,
+            self._note,
+            styled(
+                download, label="Download problem file", filename=name, callback=self._problem_file
+            ),
+            styled(
+                download, label="Download history", filename="history.csv", callback=self._history
+            ),
+            text("If the problem names a mesh, an image or a cell model, upload those with it."),
+        ]
+
+    def _upload(self, sent: dict[str, Any]) -> None:
+        def read() -> Problem:
+            allowance.UPLOAD.check(sent["size"] / 1e6, "", "Use smaller files")
+            files = {name: base64.b64decode(content) for name, content in sent["files"]}
+            names = [name for name in files if name.lower().endswith(".toml")]
+            if len(names) != 1:
+                raise ProblemError("Choose one .toml file, and any files that it names.")
+            return allowance.read(files.pop(names[0]), files)
+
+        self.session.load(read, lambda refusal: self._note.say(refusal, "error"))
+
+    def _problem_file(self) -> io.BytesIO:
+        source, files = loading.pack(self.session.problem, strict=False)
+        if not files:
+            return io.BytesIO(source.encode())
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in {"problem.toml": source.encode(), **files}.items():
+                archive.writestr(name, content)
+        buffer.seek(0)
+        return buffer
+
+    def _history(self) -> io.BytesIO:
+        result = self.session.player.snapshot.result
+        return io.BytesIO(result.history.to_csv(index=False).encode() if result else b"")
+
+
+def link_of(problem: Problem) -> tuple[str, str]:
+    """The fragment of the link, or else why there is none."""
+    try:
+        return links.encode(problem), ""
+    except ProblemError as error:
+        return "", f"There is no link. {error}"

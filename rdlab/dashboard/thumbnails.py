@@ -1,0 +1,77 @@
+"""Makes the gallery's pictures: python -m rdlab.dashboard.thumbnails [PRESET ...]
+
+Without names, it makes those that are missing. Each preset is run until it looks its best.
+"""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from PIL import Image
+
+from rdlab.dashboard.gallery import THUMBNAILS
+from rdlab.dashboard.quantities import Gauge, offered
+from rdlab.dashboard.scales import Scale
+from rdlab.drawing.raster import Raster
+from rdlab.frames.frame import Frame
+from rdlab.model.loading import preset, presets
+from rdlab.run.simulation import Simulation
+
+_WIDTH, _HEIGHT = 300, 200
+_COLOURS = 128
+# Shares of time.end, for presets that are past their best by the end.
+_MOMENTS = {
+    "allen_cahn": 0.16,
+    "checkerboard": 0.67,
+    "fibres": 0.78,
+    "fitzhugh_nagumo": 0.67,
+    "nagumo": 0.5,
+    "porous_fisher": 0.6,
+    "reentry": 0.83,
+    "sir": 0.66,
+    "wave": 0.58,
+}
+
+
+def draw(frame: Frame) -> Image.Image:
+    """The problem's first view. A map is cropped to fill the card, unless it is long and thin."""
+    raster, quantity = Raster(frame.mesh, _WIDTH), next(iter(offered(frame.problem).values()))
+    values = Gauge(raster.sampler.points, raster.sampler).read(quantity, frame)
+    figure = Figure((_WIDTH / 100, _HEIGHT / 100), dpi=100, facecolor="#eef1f5")
+    axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
+    if frame.mesh.dimension == 1:
+        for row, colour in zip(values, quantity.colours, strict=True):
+            axes.plot(raster.centres[0], row, color=colour, linewidth=2.5)
+            axes.fill_between(raster.centres[0], row, color=colour, alpha=0.15)
+        axes.margins(0, 0.15)
+    else:
+        low, high = Scale(quantity.limits).fit([values])
+        picture = raster.dominant(frame) if quantity.is_dominant else values.reshape(raster.shape)
+        colours = ListedColormap(quantity.palette)
+        axes.imshow(picture, colours, vmin=low, vmax=high, origin="lower", interpolation="bilinear")
+        rows, columns = raster.shape
+        if raster.sampler.inside.all() and columns < 1.5 * rows:
+            axes.set_ylim(rows / 2 - 0.5 + np.array([-1, 1]) * columns * _HEIGHT / _WIDTH / 2)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(_COLOURS)
+
+
+def save(name: str, frame: Frame) -> None:
+    THUMBNAILS.mkdir(exist_ok=True)
+    draw(frame).save(THUMBNAILS / f"{name}.png", optimize=True)
+
+
+def main(names: list[str]) -> None:
+    for name in names or [n for n in presets() if not (THUMBNAILS / f"{n}.png").exists()]:
+        problem = preset(name)
+        until = _MOMENTS.get(name, 1) * problem.time.end
+        save(name, Simulation(problem, max_frames=0).run(until, progress=True).frame())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

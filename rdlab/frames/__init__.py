@@ -1,0 +1,1 @@
+"""What a run leaves: frames, the history, and sampling them."""

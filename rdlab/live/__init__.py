@@ -1,0 +1,1 @@
+"""A run that plays, and its controls, for any front end."""

@@ -1,0 +1,72 @@
+"""A whole problem in the fragment of a URL: v=1&problem=TEXT&file.NAME=BYTES.
+
+The problem file and each file that it names are deflated by zlib, in URL-safe base64 without
+padding. A fragment may instead be preset=NAME.
+"""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from urllib.parse import parse_qsl, urlencode
+
+from rdlab.errors import ProblemError
+from rdlab.live import allowance
+from rdlab.model import loading
+from rdlab.model.problem import Problem
+
+VERSION = "1"
+_FILE = "file."
+_LONGEST = 2_000_000  # characters: Chromium's limit for an address
+_DAMAGED = "This link is damaged, perhaps cut short. Copy the whole of it again."
+
+
+def encode(problem: Problem) -> str:
+    text, files = loading.pack(problem)
+    parts = {"problem": text.encode()} | {_FILE + name: data for name, data in files.items()}
+    fragment = urlencode({"v": VERSION} | {key: _squeezed(data) for key, data in parts.items()})
+    if len(fragment) > _LONGEST:
+        raise ProblemError("The problem's files are too large for a link. Download it instead.")
+    return fragment
+
+
+def decode(fragment: str) -> Problem | None:
+    """None if the fragment is not about a problem. Nothing is read from the disk but presets."""
+    parts = dict(parse_qsl(fragment.lstrip("#?")))
+    if "preset" in parts:
+        return loading.preset(parts["preset"][:80])
+    if not parts.keys() & {"v", "problem"}:
+        return None
+    if parts.get("v", VERSION) != VERSION:
+        raise ProblemError(
+            f"This rdlab reads links of format {VERSION}, not {parts['v']!r:.20}. Upgrade rdlab."
+        )
+    if not parts.keys() >= {"v", "problem"}:
+        raise ProblemError(_DAMAGED)
+    room, files = int(allowance.UPLOAD.value * 1e6), {}
+    for key, text in parts.items():
+        if key == "problem" or key.startswith(_FILE):
+            files[key] = _expanded(text, room)
+            room -= len(files[key])
+    source = files.pop("problem")
+    return allowance.read(source, {key.removeprefix(_FILE): data for key, data in files.items()})
+
+
+def _squeezed(data: bytes) -> str:
+    return base64.urlsafe_b64encode(zlib.compress(data)).decode().rstrip("=")
+
+
+def _expanded(text: str, room: int) -> bytes:
+    inflater = zlib.decompressobj()
+    try:
+        data = inflater.decompress(base64.urlsafe_b64decode(text + "=="), room + 1)
+    except (ValueError, zlib.error):
+        raise ProblemError(_DAMAGED) from None
+    if len(data) > room:
+        raise ProblemError(
+            f"This link holds more than {allowance.UPLOAD.value:g} MB. Use smaller files, "
+            f"or raise the environment variable {allowance.UPLOAD.variable}."
+        )
+    if not inflater.eof:
+        raise ProblemError(_DAMAGED)
+    return data

@@ -1,0 +1,104 @@
+"""The [cell] table, and how a user's own tables lie over its model."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import PlainValidator, model_validator
+
+from rdlab.errors import AccuracyWarning, ProblemError, suggest
+from rdlab.model.sections import Parameter, Species
+from rdlab.model.table import FrozenDict, Table, plain
+from rdlab.readers.attachments import File, attach
+from rdlab.readers.cells.cellml import read_cellml
+from rdlab.readers.cells.model import CellModel, cell_model
+
+
+def _file(name: Any) -> File:
+    file = attach(name)
+    file.derive(read_cellml)
+    return file
+
+
+class Cell(Table):
+    """Kinetics from a CellML file. The state named by `voltage` becomes the species V."""
+
+    file: Annotated[Any, PlainValidator(_file)]
+    voltage: str | None = None
+
+    @property
+    def model(self) -> CellModel:
+        return self.file.derive(cell_model, self.voltage)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _ = self.model
+        return self
+
+
+def expand(
+    model: CellModel,
+    species: Mapping[str, Species],
+    parameters: Mapping[str, Parameter],
+    definitions: Mapping[str, float | str],
+) -> dict[str, Mapping[str, Any]]:
+    """The three tables of the model, with the user's entries over them."""
+    _check_names(model, species, parameters, definitions)
+    merged_species = {}
+    for name, entries in model.species.items():
+        own = plain(species.get(name, {}))
+        explicit = {"stiff": False} if own.get("diffusion") else {}
+        merged_species[name] = Species(**{**entries, **explicit, **own})
+    merged_parameters = {}
+    for name, entries in model.parameters.items():
+        own = parameters[name].model_dump(exclude_unset=True) if name in parameters else {}
+        if name not in definitions or name in parameters:
+            merged_parameters[name] = Parameter(**{**entries, **own})
+    replaced = {*definitions, *(n for n, s in species.items() if "reaction" in s.model_fields_set)}
+    for name in sorted(set(model.timed) - replaced):
+        warnings.warn(
+            f"'{name}' of the cell model depends on time, and was not recognised as its pacing. "
+            f"To turn it off, or to keep it without this warning, give '{name}' your own formula.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return {
+        "species": FrozenDict({**merged_species, **_others(species, merged_species)}),
+        "parameters": FrozenDict({**parameters, **merged_parameters}),
+        "definitions": FrozenDict({**model.definitions, **definitions}),
+    }
+
+
+def _others(entries: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: entry for name, entry in entries.items() if name not in known}
+
+
+def _check_names(
+    model: CellModel,
+    species: Mapping[str, Species],
+    parameters: Mapping[str, Parameter],
+    definitions: Mapping[str, float | str],
+) -> None:
+    roles = {
+        **dict.fromkeys(model.parameters, "a constant. Rename yours, or set parameters.{}"),
+        **dict.fromkeys(model.definitions, "computed. Rename yours, or set definitions.{}"),
+        **dict.fromkeys(model.species, "a state. Rename yours, or set species.{}.initial"),
+    }
+    for table, names, allowed in (
+        ("species", species, model.species),
+        ("parameters", parameters, model.parameters),
+        ("definitions", definitions, {**model.parameters, **model.definitions}),
+    ):
+        for name in names:
+            if name in roles and name not in allowed:
+                message = f"In the cell model '{name}' is {roles[name].format(name)}."
+                raise ProblemError(message, f"{table}.{name}")
+    for name, entry in _others(species, model.species).items():
+        if "reaction" not in entry.model_fields_set:
+            raise ProblemError(
+                f"The cell model has no such state. {suggest(name, model.species)} "
+                "For a species of your own, give a reaction.",
+                f"species.{name}",
+            )

@@ -1,0 +1,1 @@
+"""Mesh files, cell models and other files become plain data."""

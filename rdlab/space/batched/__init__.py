@@ -1,0 +1,1 @@
+"""The method as batched NumPy products over the elements of equal order."""

@@ -1,0 +1,198 @@
+"""The implicit diffusion solve, m - weight div(D grad m) = g, factored once and reused."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rdlab.space.batched import congruent, elements
+from rdlab.space.batched.mixed import Mixed
+from rdlab.space.batched.skeleton import ElementCache, Part, Skeleton
+from rdlab.space.batched.standard import Standard
+from rdlab.space.boundary import Condition, Moments, Walls
+from rdlab.space.diffusivity import Diffusivity
+from rdlab.space.layout import Batch, Layout, Quadrature
+from rdlab.space.linear.facet_solvers import Choice
+from rdlab.space.linear.sparse import apply, times
+
+_SAME_WEIGHT = 1e-9  # steps that are equal but for the rounding of the time
+
+
+class Operator:
+    """What species of equal diffusivity and equal kinds of boundary share."""
+
+    def __init__(
+        self, formulation: Mixed | Standard, diffusivity: Diffusivity, walls: Sequence[Condition]
+    ) -> None:
+        self.formulation, self.diffusivity = formulation, diffusivity
+        self.conditions = [condition for condition in walls if condition.kind != "inflow"]
+        programs = [diffusivity.program, *(c.rate for c in walls if c.rate)]
+        self.steady = not diffusivity.nonlinear and not any(p.uses("t") for p in programs)
+        self.key = (
+            type(formulation),
+            diffusivity.program.fingerprint(),
+            tuple(condition.operator_key() for condition in self.conditions),
+        )
+        self.factorisations = 0
+        self.choice = Choice(isinstance(formulation, Mixed))
+        self._skeleton: Skeleton | None = None
+        self._arrays = ElementCache()
+        # Weight 0 is for fluxes and projections, and must not push out the step's own factors.
+        self._factored: dict[bool, Factored] = {}
+
+    def skeleton(self, layout: Layout) -> Skeleton:
+        if self._skeleton is None or self._skeleton.layout is not layout:
+            self._skeleton = self.formulation.skeleton(layout)
+        return self._skeleton
+
+    def tensors(self, batch: Batch, t: float, state: np.ndarray, floors: np.ndarray) -> np.ndarray:
+        if not self.diffusivity.nonlinear:
+            return self.diffusivity.at(batch, t)
+        values, around = batch.sample(state), batch.block.neighbour_means(state, batch.rows)
+        lowest = floors[:, None, None]
+        return self.diffusivity.at(batch, t, np.maximum(values, lowest), np.maximum(around, lowest))
+
+    def factored(
+        self, layout: Layout, weight: float, t: float, state: np.ndarray, floors: np.ndarray
+    ) -> Factored:
+        """`state` holds all species, which a nonlinear diffusivity sees no lower than `floors`."""
+        skeleton, old = self.skeleton(layout), self._factored.get(weight > 0)
+        reusable = old and self.steady and math.isclose(old.weight, weight, rel_tol=_SAME_WEIGHT)
+        if old and reusable and old.skeleton is skeleton:
+            return old
+        condensed = old.condensed if old and reusable else ElementCache()
+        weight = old.weight if old and reusable else weight
+        self._factored.pop(weight > 0, None)
+        del old  # two factorisations of a large problem may not fit
+
+        kinds = [self.formulation.form(p, self.diffusivity.varies_inside) for p in skeleton.parts]
+
+        def element_arrays(number: int, rows: np.ndarray) -> list[np.ndarray]:
+            part = skeleton.parts[number]
+            batch = Batch(part.block, rows, Quadrature(2 * (part.order - part.block.order) + 2))
+            tensors = self.tensors(batch, t, state, floors)
+            return kinds[number].arrays(part, batch, tensors, self.diffusivity.nonlinear)
+
+        cache = self._arrays if self.steady else ElementCache()
+        each = zip(kinds, skeleton.parts, cache.update(skeleton, element_arrays), strict=True)
+        forms = [kind(part, *arrays) for kind, part, arrays in each]
+        factored = Factored(self, skeleton, weight, t, forms, condensed)
+        self._factored[weight > 0] = factored
+        self.factorisations += 1
+        return factored
+
+
+class Factored:
+    """An operator at one weight and one set of orders, ready to solve."""
+
+    def __init__(
+        self,
+        operator: Operator,
+        skeleton: Skeleton,
+        weight: float,
+        t: float,
+        forms: list[Any],
+        condensed: ElementCache,
+    ) -> None:
+        self.formulation = formulation = operator.formulation
+        self.skeleton, self.weight = skeleton, weight
+        self.forms, self.condensed = forms, condensed
+        self._flux_scale, self._shared_scale = formulation.scales(weight)
+        parts = skeleton.parts
+        blocks = self._condense()
+        self._recovery = [recovery for recovery, _ in blocks]
+        self.walls = Walls(formulation, skeleton)
+        self.transfer = self.walls.transfer_matrices(operator.conditions, t)
+        pieces = [(part.dofs, system) for part, (_, system) in zip(parts, blocks, strict=True)]
+        pieces += [(dofs, self._flux_scale * matrix) for dofs, matrix in self.transfer]
+        fixed = self.walls.fixed(operator.conditions)
+        touching = [fixed[dofs].any(axis=1) for dofs, _ in pieces]
+        self._at_fixed = [
+            (d[r], m[r]) for (d, m), r in zip(pieces, touching, strict=True) if r.any()
+        ]
+        free = ~fixed & (np.arange(len(fixed)) < skeleton.size)
+        owners = [part.block.elements for part in parts]
+        owners += self.walls.transfer_elements(operator.conditions)
+        self.system = operator.choice.solver(skeleton, pieces, owners, free)
+
+    def _condense(self) -> list[list[np.ndarray]]:
+        """Each part's recovery matrices, as `_apply` takes them, and its shared systems."""
+
+        def of(number: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            part, stiffness = self.skeleton.parts[number], self.forms[number].stiffness(rows)
+            return self.formulation.condense(part, rows, stiffness, self.weight)
+
+        kinds = congruent.kinds_of(self.skeleton, self.forms)
+        self._apply = kinds.apply if kinds else apply
+        if not kinds:
+            return self.condensed.update(self.skeleton, of)
+        recovery, systems = of(0, kinds.examples)
+        return [[kinds.for_rows(recovery), systems[kinds.of_elements]]]
+
+    def solve(
+        self, given: np.ndarray, walls: Sequence[Sequence[Condition]] = (), moments: Moments = ()
+    ) -> Solution:
+        """For several species: `given` is (species, dof), and `walls` their boundary conditions."""
+        if not any(walls):
+            return self._solve(given, None, None)
+        inflow = np.array([self.walls.inflow(conditions, moments) for conditions in walls])
+        values = np.array([self.walls.values(conditions, moments) for conditions in walls])
+        return self._solve(given, self._flux_scale * inflow - times(self._at_fixed, values), values)
+
+    def rate(self, state: np.ndarray, walls: Sequence[Sequence[Condition]], t: float) -> np.ndarray:
+        """div(D grad state). This operator must have weight 0."""
+        solution, rate = self.solve(state, walls, [(1, t)]), np.empty(state.shape)
+        mixed = isinstance(self.formulation, Mixed)
+        for number, part in enumerate(self.skeleton.parts):
+            block = part.block
+            if mixed:
+                outflow = solution.flux(number) @ elements.divergence(*part.shape).T
+            else:
+                stiffness = self.forms[number].stiffness(slice(None))
+                outflow = np.matvec(stiffness, block.view(solution.concentration))
+            block.view(rate)[:] = -block.unweigh(outflow)
+        if mixed:
+            return rate
+        inflow = np.array([self.walls.inflow(conditions, [(1, t)]) for conditions in walls])
+        return self._solve(rate, inflow - times(self.transfer, solution.shared), None).concentration
+
+    def _solve(self, given: np.ndarray, load: Any, values: Any) -> Solution:
+        concentration, loads = np.empty(given.shape), []
+        for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
+            block = part.block
+            both = self._apply(recovery, block.weigh(block.view(given)))
+            block.view(concentration)[:] = both[..., : block.modes]
+            loads.append(both[..., block.modes :])
+        total = self.skeleton.gather(loads)
+        shared = self.system.solve(total if load is None else total + load)
+        if values is not None:
+            shared += values
+        scaled = shared * self._shared_scale
+        for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
+            lift = recovery[:, part.block.modes :].swapaxes(1, 2)
+            own = part.block.view(concentration)
+            own += self._apply(lift, scaled.take(part.dofs, axis=1))
+        return Solution(self.skeleton, self.forms, concentration, shared)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Arrays are (species, dof). In the mixed method `shared` holds the values on facets."""
+
+    skeleton: Skeleton
+    forms: list[Any]
+    concentration: np.ndarray
+    shared: np.ndarray
+
+    def local(self, part: Part) -> np.ndarray:
+        """Each element's own and shared coefficients: (species, element, function)."""
+        own = part.block.view(self.concentration)
+        return np.concatenate([own, self.shared.take(part.dofs, axis=1)], axis=2)
+
+    def flux(self, number: int) -> np.ndarray:
+        """The coefficients of `elements.flux_functions` in one part of a mixed solution."""
+        return self.forms[number].flux(self.local(self.skeleton.parts[number]))

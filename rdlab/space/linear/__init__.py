@@ -1,0 +1,1 @@
+"""Solvers of sparse symmetric positive definite systems."""

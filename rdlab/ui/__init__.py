@@ -1,1 +1,0 @@
-"""Plots, the dashboard and notebook controls. No numerics."""
