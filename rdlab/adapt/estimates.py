@@ -6,21 +6,32 @@ from functools import cached_property
 
 import numpy as np
 
-from rdlab.adapt.recovery import Recovered, recover
-from rdlab.adapt.residual import PARTS, residual_estimate
 from rdlab.adapt.sharp import Sharp, sharp_estimate
-from rdlab.space.batched.system import Stage, System
+from rdlab.space.layout import Layout
+from rdlab.space.protocol import RESIDUAL_PARTS, Stage, System
 
 # Fractions of its peak that a species is measured against when it dies out: alone, or with all.
 _FADED, _GONE = 0.01, 1e-7
-NAMES = ("estimate", *(f"estimate.{part}" for part in PARTS), "sharp_estimate")
+FAINT_VARIATION = 0.01  # of a species' size; less than that counts as that much
+NAMES = ("estimate", *(f"estimate.{part}" for part in RESIDUAL_PARTS), "sharp_estimate")
 
 
-def error_weights(norms: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """For each species, the factor that makes an L2 error relative."""
+def error_weights(
+    norms: np.ndarray, peaks: np.ndarray, recovering: np.ndarray | bool = False
+) -> np.ndarray:
+    """For each species, the factor that makes an L2 error relative.
+
+    One that is `recovering` may come back from any trace, so it is followed all the way down.
+    """
     alive = np.divide(norms, peaks, out=np.zeros(len(norms)), where=peaks > 0).max()
     sizes = np.maximum(norms, max(_FADED * alive, _GONE) * peaks)
+    sizes = np.where(recovering & (norms > 1e-150), norms, sizes)
     return np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-150)
+
+
+def keen_weights(layout: Layout, state: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Relative to each species' variation instead, as a pattern may be faint on its background."""
+    return weights / (layout.norms(layout.without_means(state)) * weights).clip(FAINT_VARIATION, 1)
 
 
 class Estimates:
@@ -31,15 +42,20 @@ class Estimates:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        return error_weights(self._norms, self._peaks)
+        return error_weights(self._norms, self._peaks, self._system.equations.recovering)
 
     @cached_property
-    def _recovered(self) -> list[Recovered]:
-        return recover(self._system, self.stage)
+    def keen_weights(self) -> np.ndarray:
+        return keen_weights(self._system.layout, self.stage.value, self.weights)
+
+    @cached_property
+    def keen(self) -> np.ndarray:
+        """As `relative`, by `keen_weights`."""
+        return np.sqrt(self.keen_weights**2 @ self.sharp.squares)
 
     @cached_property
     def sharp(self) -> Sharp:
-        return sharp_estimate(self._system.layout, self.stage.value, self._recovered)
+        return sharp_estimate(self._system.layout, self.stage)
 
     @cached_property
     def relative(self) -> np.ndarray:
@@ -49,7 +65,7 @@ class Estimates:
     @cached_property
     def _part_squares(self) -> np.ndarray:
         weights = error_weights(self._peaks, self._peaks) * self._peaks.max()
-        return weights**2 @ residual_estimate(self._system, self.stage, self._recovered)
+        return weights**2 @ self.stage.residual_squares()
 
     @property
     def residual(self) -> np.ndarray:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from rdlab.adapt import marking
-from rdlab.adapt.estimates import Estimates, error_weights
+from rdlab.adapt.estimates import Estimates, error_weights, keen_weights
 from rdlab.adapt.sharp import degree_squares
-from rdlab.geometry.mesh import Mesh
+from rdlab.model.numerics import Numerics
 from rdlab.model.problem import Problem
 from rdlab.space import reference
 from rdlab.space.initial import InitialData
@@ -19,21 +19,27 @@ _REPEAT_ABOVE = 3.0  # times the tolerance
 
 
 def initial_orders(
-    problem: Problem, mesh: Mesh, data: InitialData, given: np.ndarray | None
+    problem: Problem, data: InitialData, given: np.ndarray | None
 ) -> tuple[Layout, np.ndarray]:
     """Orders that resolve the initial data, and each element's relative error at its order."""
-    limits, adapt = problem.order_range, problem.adapt
-    squares = degree_squares(data.padded, mesh)
+    numerics, adapt, mesh = problem.numerics, problem.adapt, data.layout.mesh
+    limits, squares = numerics.order_range, degree_squares(data.layout.padded(data.values), mesh)
     norms = np.sqrt(squares.sum(axis=(1, 2)))
-    errors = _errors_by_order(squares, data.misfit, error_weights(norms, norms))
+    weights = error_weights(norms, norms)
+    errors = _errors_by_order(squares, data.misfit, weights)
     orders = np.full(len(mesh), np.clip(problem.space.order, *limits))
     if given is not None:
         orders = given
-    elif adapt:
-        if adapt.tolerance:
-            target = _INITIAL_SHARE * adapt.tolerance / np.sqrt(len(mesh))
+    elif numerics.order_rule != "fixed":
+        if numerics.order_rule == "tolerance":
+            target = _INITIAL_SHARE * numerics.space_tolerance / np.sqrt(len(mesh))
+            if numerics.adapts_mesh:
+                target *= (weights / keen_weights(data.layout, data.values, weights))[
+                    weights > 0
+                ].min(initial=1)
             orders = orders if "order" in problem.space.model_fields_set else orders * 0
         else:  # where the paper's raising would come to rest
+            assert adapt
             target = max(adapt.theta_max * errors[:, -1].max(), _ROUNDING)
         orders = np.maximum(orders, marking.resolving_orders(errors, target, limits))
         orders = marking.smooth(orders, mesh.neighbours)
@@ -58,23 +64,30 @@ def next_orders(
     )
 
 
-def must_repeat(problem: Problem, layout: Layout, estimates: Estimates) -> bool:
+def must_repeat(numerics: Numerics, layout: Layout, estimates: Estimates) -> bool:
     """Whether the step met something sudden, such as a stimulus, that higher orders resolve."""
-    if not problem.adapt or not problem.adapt.tolerance:
+    if numerics.order_rule != "tolerance":
         return False
-    curable = estimates.relative[layout.orders < problem.adapt.max_order]
-    return bool(np.linalg.norm(curable) > _REPEAT_ABOVE * problem.adapt.tolerance)
+    curable = estimates.relative[layout.orders < numerics.order_range[1]]
+    return bool(np.linalg.norm(curable) > _REPEAT_ABOVE * numerics.space_tolerance)
 
 
-def new_modes(layout: Layout, target: Layout, estimates: Estimates) -> np.ndarray:
+def new_modes(
+    layout: Layout, target: Layout, estimates: Estimates, resting: np.ndarray
+) -> np.ndarray:
     """The post-processed concentration's part in the modes that `target` adds. It has no mass.
 
     Left at zero, they would keep the estimate high and have the element raised again and again.
     """
-    correction = estimates.sharp.correction
+    correction = estimates.sharp.correction * ~resting[..., None]
     old_modes = reference.mode_counts(layout.mesh.dimension)[layout.orders]
-    added = target.packed(correction * (np.arange(correction.shape[2]) >= old_modes[:, None]))
-    if layout.mesh.curving:
+    correction *= np.arange(correction.shape[2]) >= old_modes[:, None]
+    if target.mesh is not layout.mesh:  # only elements that stay get any
+        old, new = layout.mesh.leaves, target.mesh.leaves
+        holders = new.holders_in(old)
+        correction = correction[:, holders] * (old.levels[holders] == new.levels)[:, None]
+    added = target.packed(correction)
+    if target.mesh.curving:
         added[:, target.starts] -= target.element_masses(added) / target.integrals[target.starts]
     return added
 

@@ -1,24 +1,15 @@
-"""The sharp estimator: the distance from m to Stenberg's post-processed concentration m*.
-
-m* is two orders higher, has the mean of m, and the gradient that the mixed method gives:
-(grad m*, grad v) = (grad m, grad v) + <l - m, grad v . n>, where l are the values on facets.
-Posed on an equilateral element, this is one matrix for all elements and all diffusivities.
-"""
+"""The sharp estimator: the distance from m to Stenberg's post-processed concentration m*."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.adapt.recovery import Recovered
-from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
 from rdlab.space import reference
 from rdlab.space.layout import Layout
+from rdlab.space.protocol import Stage
 
 _SLOWEST_DECAY = 0.5  # of squares, from one degree to the next
 
@@ -30,29 +21,19 @@ class Sharp(NamedTuple):
     correction: np.ndarray
 
 
-def sharp_estimate(layout: Layout, state: np.ndarray, recovered: Sequence[Recovered]) -> Sharp:
-    dimension = layout.mesh.dimension
-    correction = np.zeros(
-        (len(state), len(layout.mesh), reference.modes(dimension, layout.highest + 2))
-    )
-    for group, mixed, own, total in recovered:
-        for part in mixed.skeleton.parts:
-            block = part.block
-            better = mixed.local(part) @ _post_processing(dimension, block.order, part.order)
-            better[..., : block.modes] -= block.view(own)
-            for species, difference in zip(group.species, better, strict=True):
-                correction[species, block.elements, : better.shape[2]] = difference / total
+def sharp_estimate(layout: Layout, stage: Stage) -> Sharp:
+    state, (correction, has_flux) = stage.value, stage.post_processed()
     squares = _with_tail(layout, state, np.vecdot(correction, correction)) * layout.mesh.volumes
-    internal = sorted(set(range(len(state))) - {n for r in recovered for n in r.group.species})
-    if internal:
-        squares[internal] = _from_decay(layout, state[internal])
+    partly = np.flatnonzero(~has_flux.all(axis=1))
+    if len(partly):
+        from_decay = _from_decay(layout, state[partly])
+        squares[partly] = np.where(has_flux[partly], squares[partly], from_decay)
     return Sharp(squares, correction)
 
 
 def degree_squares(padded: np.ndarray, mesh: Mesh) -> np.ndarray:
     """The squared L2 norm of each degree's part: (..., element, degree)."""
-    counts = reference.mode_counts(mesh.dimension)
-    degrees = np.searchsorted(counts, np.arange(padded.shape[-1]), side="right")
+    degrees = reference.degrees(mesh.dimension, padded.shape[-1])
     return (padded * padded) @ np.eye(degrees[-1] + 1)[degrees] * mesh.volumes[:, None]
 
 
@@ -74,22 +55,3 @@ def _from_decay(layout: Layout, state: np.ndarray) -> np.ndarray:
     decay = np.where(layout.orders > 1, np.minimum(decay, 1), 0.1)
     steps = padded[:, mesh.neighbours, 0] - padded[..., :1]
     return np.where(layout.orders > 0, top * decay, (steps**2).mean(axis=2) / 12 * mesh.volumes)
-
-
-@cache
-def _post_processing(dimension: int, order: int, facet_order: int) -> np.ndarray:
-    """(m, l) times this is m*."""
-    metric = np.linalg.inv(np.eye(dimension) + 1)
-    slopes = reference.derivatives(dimension, order + 2)
-    stiffness = np.einsum("ab,aim,bjm->ij", metric, slopes, slopes, optimize=True)
-    traces = reference.traces(dimension, order + 2, facet_order)
-    conormals = simplex.facet_normals(dimension) @ metric
-    ratio = math.factorial(dimension) / math.factorial(dimension - 1)  # of facet to element measure
-    fluxes = ratio * np.einsum("fa,aim,mfj->fji", conormals, slopes, traces, optimize=True)
-    fluxes = fluxes.reshape(-1, len(stiffness))
-    modes = reference.modes(dimension, order)
-    loads = np.vstack([-traces[:modes].reshape(modes, -1) @ fluxes, fluxes])
-    matrix = np.zeros(loads.shape)
-    matrix[:, 1:] = np.linalg.solve(stiffness[1:, 1:], loads[:, 1:].T).T
-    matrix[:modes, :modes] += np.eye(modes)
-    return matrix

@@ -19,7 +19,8 @@ from rdlab.dashboard.session import Session
 from rdlab.frames.frame import Frame
 from rdlab.live.player import Snapshot
 from rdlab.model.loading import preset
-from rdlab.space.batched.system import Equations
+from rdlab.space.engines import engine_for
+from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
 from rdlab.space.threads import computing
 
@@ -147,4 +148,4 @@ def _uniform_dofs(frame: Frame) -> int:
     """With every element at the highest order."""
     layout = Layout(frame.mesh, np.full(len(frame.mesh), frame.problem.order_range[1]))
     with computing():
-        return Equations(frame.problem, frame.mesh, frame.unsigned).dofs(layout)
+        return engine_for(Equations(frame.problem, frame.mesh, frame.unsigned)).dofs(layout)

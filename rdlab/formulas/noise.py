@@ -27,13 +27,13 @@ def noise(stream: int, grain: Any, *coordinates: Any) -> np.ndarray:
         bits = np.full(blend.shape, stream, np.uint64)
         weight = 1.0
         for axis, side in enumerate(corner):
-            bits = _scramble(bits + (cells[axis] + side).astype(np.int64).view(np.uint64))
+            bits = scramble(bits + (cells[axis] + side).astype(np.int64).view(np.uint64))
             weight = weight * weights[axis][side]
         blend += weight * ndtri(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
     return np.minimum(ndtr(blend), np.nextafter(1, 0))
 
 
-def _scramble(bits: np.ndarray) -> np.ndarray:
+def scramble(bits: np.ndarray) -> np.ndarray:
     """SplitMix64's mixing function: unlike a generator, it needs no table of the whole lattice."""
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

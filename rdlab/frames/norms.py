@@ -1,24 +1,77 @@
-"""Norms of a frame's difference from the exact solution."""
+"""Integrals and norms of a frame, and of its difference from the exact solution."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from rdlab.adapt.cells import FieldSet
+from rdlab.adapt.data import by_integral, resolved
 from rdlab.errors import ProblemError, suggest
 from rdlab.formulas.program import Scope
 from rdlab.frames.frame import Frame
-from rdlab.frames.sampling import Fluxes
+from rdlab.frames.sampling import Fluxes, program_of
+from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.refined import mesh_of
+from rdlab.model.data_fields import spatial_fields
 from rdlab.model.formulas import Formulas
 from rdlab.space.layout import Batch, Layout, Quadrature
+from rdlab.space.transfer import transfer
 
 NORMS = ("l2", "flux", "energy")
 _RICH = Quadrature(8)
+_INTEGRAL_TOLERANCES = {1: 1e-9, 2: 1e-4, 3: 1e-3}
 
 
 def l2_norm(frame: Frame, species: str) -> float:
     vector = frame.coefficients[frame.number(species)]
     parts = (np.vdot(b.view(vector), b.weigh(b.view(vector))) for b in frame.layout.blocks)
     return float(np.sqrt(sum(parts)))
+
+
+def integral(frame: Frame, expression: str, region: str | None) -> float:
+    """Of a species or an expression, over the domain or one region."""
+    problem, mesh = frame.problem, frame.mesh
+    counted = np.ones(len(mesh), bool) if region is None else _in_region(frame, region)
+    if expression in problem.species:
+        vector = frame.coefficients[frame.number(expression)]
+        return float(vector @ (frame.layout.integrals * counted[frame.layout.owners]))
+    program = program_of(frame, expression)
+    finer = Layout(*_resolving(frame, expression))
+    counted, state = counted[finer.mesh.leaves.holders_in(mesh.leaves)], frame.coefficients
+    state, total = transfer(frame.layout, state, finer), 0.0
+    rough = Quadrature.for_rough_data(mesh.dimension)
+    for batch in finer.batches(rough if program.discontinuous else _RICH):
+        species = dict(zip(problem.species, batch.sample(state), strict=True))
+        values = np.broadcast_to(
+            program(batch.variables(program, frame.t) | species)[0], batch.shape
+        )
+        total += batch.integrate(values)[counted[batch.elements]].sum()
+    return float(total)
+
+
+def _in_region(frame: Frame, region: str) -> np.ndarray:
+    groups = [(name, *frame.problem.domain.groups(name)) for name in frame.mesh.region_names]
+    known = dict.fromkeys(name for names in groups for name in names)
+    if region not in known:
+        raise ProblemError(f"Unknown region {region!r}. {suggest(region, known)}", "region")
+    return np.array([region in names for names in groups])[frame.mesh.regions]
+
+
+def _resolving(frame: Frame, expression: str) -> tuple[Mesh, np.ndarray]:
+    """A mesh on which the expression's own dependence on the place is resolved, and its orders."""
+    mesh = frame.mesh
+    formulas = Formulas(frame.problem, mesh.region_names, mesh.dimension, mesh.extent)
+    parts = spatial_fields(frame.problem, formulas, expression)
+    if not parts:
+        return mesh, frame.orders
+    fields, tolerance = (
+        FieldSet(parts, formulas.scope, frame.t),
+        _INTEGRAL_TOLERANCES[mesh.dimension],
+    )
+    leaves = resolved(
+        fields, mesh.leaves, 4, by_integral(fields, tolerance), len(mesh) + 10_000
+    ).leaves
+    return mesh_of(leaves), frame.orders[leaves.holders_in(mesh.leaves)]
 
 
 def error(frame: Frame, species: str, norm: str, fluxes: Fluxes) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from rdlab.geometry.first import first_mesh
 from rdlab.geometry.grading import graded
 from rdlab.geometry.imported import imported
 from rdlab.geometry.mesh import Mesh
@@ -13,8 +14,13 @@ from rdlab.model.problem import Problem
 
 def build_mesh(problem: Problem) -> Mesh:
     """A shape's curved boundaries follow polynomials two degrees above the highest order."""
-    data = problem.domain.mesh_data
-    mesh = imported(data) if data else mesh_shape(problem.domain, problem.order_range[1] + 2)
+    domain = problem.domain
+    if data := domain.mesh_data:
+        mesh = imported(data)
+    elif problem.numerics.adapts_mesh and not domain.h:
+        mesh = first_mesh(problem)
+    else:
+        mesh = mesh_shape(domain, problem.order_range[1] + 2)
     if problem.domain.grade:
         mesh = graded(mesh, problem.domain.grade)
     return mesh

@@ -11,16 +11,19 @@ from rdlab.geometry.mesh import Mesh, assemble
 _SHARP = 0.03  # of the normals' second moments: a bend of about 20 degrees
 
 
-def singular_corners(mesh: Mesh) -> np.ndarray:
+def singular_corners(mesh: Mesh, interfaces: np.ndarray | None = None) -> np.ndarray:
     """The vertices that are corners of regions, or re-entrant corners of the domain.
 
     An interface that meets a flat wall at a right angle makes no singularity, and is left out.
+    `interfaces` are sides to take instead of those between regions.
     """
     if mesh.dimension == 1:
         return np.array([], int)
     first, second = mesh.facet_sides.T
     regions = mesh.regions[mesh.facet_sides // (mesh.dimension + 1)]
-    interfaces, walls = first[regions[:, 0] != regions[:, 1]], first[first == second]
+    walls = first[first == second]
+    if interfaces is None:
+        interfaces = first[regions[:, 0] != regions[:, 1]]
     inner, outer = _normal_moments(mesh, interfaces), _normal_moments(mesh, walls)
     bent = np.linalg.eigvalsh(inner)[:, -2] > _SHARP
     oblique = np.einsum("vab,vab->v", inner, outer) > _SHARP

@@ -9,6 +9,7 @@ from rdlab.geometry.mesh import Mesh
 
 _ON_THE_EDGE = 1e-9  # in barycentric coordinates
 _ON_A_CURVE = 1e-3  # a curved element follows the true boundary only approximately
+_ROUNDING = 1e-15  # of a coordinate, which tells on tiny elements
 _PAIRS_AT_ONCE = 500_000
 
 
@@ -27,11 +28,27 @@ def locate(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         local = _invert(mesh, candidates, points[which])
         depth = simplex.barycentric(local).min(axis=1)
         slack = np.where(mesh.curved[candidates] < 0, _ON_THE_EDGE, _ON_A_CURVE)
+        slack += _ROUNDING * abs(mesh.bounds).max() / mesh.sizes[candidates]
         inside = np.flatnonzero(depth >= -slack)
         inside = inside[np.argsort(-depth[inside], kind="stable")]
         best = inside[np.unique(which[inside], return_index=True)[1]]
         elements[which[best]], reference[which[best]] = candidates[best], local[best]
     return elements, reference
+
+
+def relocate(
+    old: Mesh, elements: np.ndarray, local: np.ndarray, new: Mesh
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points of one refinement of a first mesh, as points of another."""
+    source, target = old.leaves, new.leaves
+    holders = source.holders_in(target)[elements]
+    moved = np.flatnonzero(target.levels[holders] != source.levels[elements])
+    in_root = np.vecmat(simplex.barycentric(local[moved]), source.frames[elements[moved]])
+    holders[moved] = target.holders_of(source, elements[moved], in_root)
+    frames, local = target.frames[holders[moved]], local.copy()
+    inverses = np.linalg.inv(target.frames[:, :-1] - target.frames[:, -1:])
+    local[moved] = np.vecmat(in_root - frames[:, -1], inverses[holders[moved]])
+    return holders, local
 
 
 class _Buckets:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rdlab.errors import ProblemError
 from rdlab.geometry import simplex
+from rdlab.geometry.bisection import Leaves
 from rdlab.readers.meshes.indexing import number_rows, rows_in
 
 
@@ -30,6 +31,7 @@ class Mesh:
     NGSolve orients its basis functions by vertex numbers, so one table of them then serves all
     elements. `twins` gives vertices that a periodic boundary joins the same number, and is
     ascending too. `native` is the curved NGSolve mesh that this one came from, if there is one.
+    `refinement` says how the mesh arose from a first mesh, if it did.
     """
 
     points: np.ndarray
@@ -40,10 +42,12 @@ class Mesh:
     twins: np.ndarray
     curving: Curving | None = None
     native: Any = field(default=None, repr=False)
+    refinement: Leaves | None = field(default=None, repr=False)
     _faces: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "native": None}
+        kept = {name: value for name, value in self.__dict__.items() if name != "leaves"}
+        return {**kept, "native": None}
 
     @property
     def dimension(self) -> int:
@@ -52,9 +56,20 @@ class Mesh:
     def __len__(self) -> int:
         return len(self.elements)
 
+    @property
+    def first(self) -> Mesh:
+        """The mesh that this one was refined from, or itself."""
+        return self.refinement.first if self.refinement else self
+
+    @cached_property
+    def leaves(self) -> Leaves:
+        return self.refinement or Leaves.of_first_mesh(self)
+
     @cached_property
     def bounds(self) -> np.ndarray:
         """The bounding box: a row (low, high) for each axis."""
+        if self.refinement:
+            return self.first.bounds
         points = self.points
         if self.curving:
             bulges, _ = self.map(self.curving.elements, simplex.lattice(self.dimension, 16))
@@ -87,6 +102,22 @@ class Mesh:
     @cached_property
     def sizes(self) -> np.ndarray:
         return self.determinants ** (1 / self.dimension)
+
+    @cached_property
+    def diameters(self) -> np.ndarray:
+        """The longest edge of each element."""
+        return simplex.diameters(self.points[self.elements])
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        """For each element, a number for the separate part of the domain that it lies in."""
+        if self.refinement:
+            return self.first.components[self.refinement.roots]
+        from scipy.sparse import coo_array, csgraph
+
+        pairs = self.facet_sides // (self.dimension + 1)
+        graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(self), len(self)))
+        return csgraph.connected_components(graph, directed=False)[1]
 
     @cached_property
     def centres(self) -> np.ndarray:

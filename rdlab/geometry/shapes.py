@@ -61,16 +61,20 @@ def mesh_shape(domain: Domain, curve_order: int) -> Mesh:
     else:
         with NETGEN:
             mesh = _sound_mesh(unit, curve_order)
-    for name in domain.regions:
-        if name not in mesh.region_names:
-            message = "It lies outside the domain, or later regions cover it. Move or remove it."
-            raise ProblemError(message, f"domain.regions.{name}")
+    check_regions(domain, mesh)
     boundaries = {n: mesh.boundaries[n] for n in domain.boundary_names}
     curving = mesh.curving and replace(
         mesh.curving, displacement=mesh.curving.displacement * unit.scale
     )
     points = unit.origin + unit.scale * mesh.points
     return replace(mesh, points=points, boundaries=boundaries, curving=curving)
+
+
+def check_regions(domain: Domain, mesh: Mesh) -> None:
+    for name in domain.regions:
+        if name not in mesh.region_names:
+            message = "It lies outside the domain, or later regions cover it. Move or remove it."
+            raise ProblemError(message, f"domain.regions.{name}")
 
 
 def _sound_mesh(unit: _UnitDomain, curve_order: int) -> Mesh:

@@ -62,3 +62,10 @@ def bernstein(points: np.ndarray, degree: int, derivative: int | None = None) ->
         return exponents[:, vertex] * product(exponents - np.eye(len(powers), dtype=int)[vertex])
 
     return (product(exponents) if derivative is None else along(derivative) - along(-1)) * scale
+
+
+def diameters(corners: np.ndarray) -> np.ndarray:
+    """The longest edge of each simplex (simplex, vertex, axis)."""
+    starts, ends = faces(corners.shape[1] - 1, 1).T
+    edges = corners[:, starts] - corners[:, ends]
+    return np.sqrt(np.vecdot(edges, edges).max(axis=1))

@@ -1,4 +1,4 @@
-"""Regular meshes of rectangles and boxes."""
+"""Regular meshes of intervals, rectangles and boxes."""
 
 from __future__ import annotations
 
@@ -21,7 +21,6 @@ _THINNEST = 1e-6  # of the longest side
 def structured_mesh(domain: Domain, corners: np.ndarray, h: float, boxes: Boxes) -> Mesh:
     """Between these two corners: near-equilateral triangles, or cubes cut into six."""
     dimension = domain.dimension
-    periodic = [axis in domain.periodic for axis in COORDINATES[:dimension]]
     stops = [
         np.unique(np.clip([*ends, *(end for _, box in boxes for end in box[:, axis])], *ends))
         for axis, ends in enumerate(corners.T)
@@ -30,9 +29,25 @@ def structured_mesh(domain: Domain, corners: np.ndarray, h: float, boxes: Boxes)
         message = "Two sides nearly coincide, which leaves slivers. Make them equal, or part them."
         raise ProblemError(message, "domain.regions")
     if dimension == 2:
-        points, elements = _triangles(stops, h, periodic[1])
-    else:
-        points, elements = _tetrahedra([ticks(ends, h) for ends in stops])
+        return _named(domain, *_triangles(stops, h, "y" in domain.periodic), boxes)
+    return grid_mesh(domain, [ticks(ends, h) for ends in stops], boxes)
+
+
+def grid_mesh(domain: Domain, axes: Sequence[np.ndarray], boxes: Boxes) -> Mesh:
+    """Each cell of the grid is cut into simplices that follow its edges from corner to corner."""
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    numbers = np.arange(grid[..., 0].size).reshape(grid.shape[:-1])
+    steps = np.array(numbers.strides) // numbers.itemsize
+    paths = np.array([np.cumsum([0, *order]) for order in itertools.permutations(steps)])
+    lowest_corners = numbers[(slice(-1),) * len(axes)]
+    elements = (lowest_corners[..., None, None] + paths).reshape(-1, len(axes) + 1)
+    return _named(domain, grid.reshape(-1, len(axes)), elements, boxes)
+
+
+def _named(domain: Domain, points: np.ndarray, elements: np.ndarray, boxes: Boxes) -> Mesh:
+    """With the domain's regions, boundaries and periodic pairs."""
+    dimension, corners = domain.dimension, np.array([points.min(axis=0), points.max(axis=0)])
+    periodic = [axis in domain.periodic for axis in COORDINATES[:dimension]]
     centres, regions = points[elements].mean(axis=1), np.zeros(len(elements), int)
     for name, (low, high) in boxes:
         regions[((low < centres) & (centres < high)).all(axis=1)] = domain.region_names.index(name)
@@ -78,12 +93,3 @@ def _triangles(
         strips.append(np.column_stack([low, high, np.where(on_top, high, low) + 1]))
     points = np.column_stack([np.concatenate(lines), np.repeat(y, np.diff(firsts))])
     return points, np.vstack(strips)
-
-
-def _tetrahedra(axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Each follows the edges of a cube from its lowest corner to its highest."""
-    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    numbers = np.arange(grid.size // 3).reshape(grid.shape[:-1])
-    steps = numbers[1, 0, 0], numbers[0, 1, 0], 1
-    paths = np.array([np.cumsum([0, *order]) for order in itertools.permutations(steps)])
-    return grid.reshape(-1, 3), (numbers[:-1, :-1, :-1, None, None] + paths).reshape(-1, 4)

@@ -166,11 +166,11 @@ def _check_diffusion(key: str, value: Any, formulas: Formulas) -> None:
     matrix = np.reshape(program({}), (len(rows), len(rows)))
     if abs(matrix - matrix.T).max() > 1e-10 * abs(matrix).max():
         raise ProblemError(f"{matrix.tolist()} is not symmetric. Make it so.", key)
-    if np.linalg.eigvalsh(matrix)[0] <= 0:
+    if matrix.any() and np.linalg.eigvalsh(matrix)[0] <= 0:
         shown = matrix.tolist() if isinstance(value, tuple) else f"{matrix[0, 0]:g}"
         raise ProblemError(
             f"{shown} is not positive{' definite' * isinstance(value, tuple)}. A diffusivity must "
-            "be positive everywhere, or 0 everywhere for a species that does not diffuse.",
+            "be positive, or 0 where the species does not diffuse.",
             key,
         )
 

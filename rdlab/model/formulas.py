@@ -57,6 +57,9 @@ class Formulas:
     def program(self, *values: Any) -> Program:
         return Program([self.tree(value) for value in values], self.scope)
 
+    def program_of(self, tree: Tree) -> Program:
+        return Program([tree], self.scope)
+
     def constant(self, formula: float | str) -> float:
         return float(self.program(formula)({})[0])
 

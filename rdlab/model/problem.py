@@ -15,6 +15,7 @@ from rdlab.errors import ProblemError
 from rdlab.model import checks, names, packing
 from rdlab.model.cell import Cell, expand
 from rdlab.model.domain import SHAPE_KEYS, Domain, domain_table
+from rdlab.model.numerics import Numerics, numerics_of
 from rdlab.model.sections import (
     Activation,
     Adapt,
@@ -97,11 +98,14 @@ class Problem(Table):
         return entries | {key: plain(written[key]) for key in entries.keys() & written.keys()}
 
     @property
+    def numerics(self) -> Numerics:
+        """The numerical settings, with rdlab's choices for those that are left out."""
+        return numerics_of(self)
+
+    @property
     def order_range(self) -> tuple[int, int]:
         """The lowest and highest order that an element can have."""
-        if self.adapt:
-            return self.adapt.min_order, self.adapt.max_order
-        return self.space.order, self.space.order
+        return self.numerics.order_range
 
     @property
     def kinetics(self) -> str:

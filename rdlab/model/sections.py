@@ -125,6 +125,7 @@ class Time(Table):
     scheme: str = "ark3"
     save_every: Positive | None = None
     estimate_every: Annotated[Number, Field(ge=0)] | None = None
+    track_error: StrictBool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -153,7 +154,10 @@ class Space(Table):
 
 
 class Adapt(Table):
-    """Marking by fractions of the largest estimate (the thetas), or by a `tolerance`."""
+    """Marking by fractions of the largest estimate (the thetas), or by a `tolerance`.
+
+    `mesh` says whether elements are halved and joined: by default, unless their size is given.
+    """
 
     theta_min: Fraction = 0.1
     theta_max: Fraction = 0.6
@@ -161,6 +165,7 @@ class Adapt(Table):
     min_order: Order = 1
     max_order: Order = 6
     every: Annotated[Whole, Field(ge=1)] = 1
+    mesh: StrictBool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

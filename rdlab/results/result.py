@@ -12,10 +12,12 @@ import numpy as np
 from rdlab.errors import ProblemError, suggest
 from rdlab.frames import norms
 from rdlab.frames.frame import Frame, State
-from rdlab.frames.front import FrontTracker, activation_at
+from rdlab.frames.front import FrontTracker
 from rdlab.frames.history import WHOLE_NUMBERS
 from rdlab.frames.record import Record
 from rdlab.frames.sampling import Fluxes, Sampler
+from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.refined import finest_of
 from rdlab.model.problem import Problem
 from rdlab.results.exporting import Exporting
 from rdlab.results.plotting import Plotting
@@ -38,12 +40,16 @@ class Result(Plotting, Exporting):
         self.times = np.array([*(t for t in times if t < last.t), last.t])
         self.times.flags.writeable = False
         self.problem: Problem = last.problem
-        self.mesh = last.mesh
-        self.warnings: Sequence[str] = tuple(record.warnings.values())
+        self._doubts = dict(record.warnings)  # by kind
+        self.warnings: Sequence[str] = tuple(self._doubts.values())
         self.changes: Sequence[tuple[float, str]] = tuple(record.changes)
         self.verification: Any = None
         self._last, self._state = last, state
         self._columns, self._rows = record.columns, record.rows(state.steps + 1)
+        if "elements" not in self._columns:  # a run file of version 1
+            later = np.broadcast_to([len(last.mesh.first), np.nan], (len(self._rows), 2))
+            self._columns = (*self._columns, "elements", "total_estimate")
+            self._rows = np.hstack([self._rows, later])
         self._fluxes = Fluxes()
         self._last_sampler: tuple[np.ndarray, Sampler] | None = None
 
@@ -55,6 +61,18 @@ class Result(Plotting, Exporting):
             f"<Result of {self.problem.title or 'a problem'!r}: {', '.join(self.problem.species)} "
             f"to t = {self.times[-1]:g}, {len(self._rows) - 1} steps, {len(self.times)} frames>"
         )
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """Fine enough for every frame. `orders` and `estimate` pair with it at any time."""
+        last = self._last.mesh
+        if not (last.refinement or np.ptp(self.column("elements"))):
+            return last
+        return finest_of([*(self._saved[n].mesh for n in range(len(self.times) - 1)), last])
+
+    def mesh_at(self, t: float | None = None) -> Mesh:
+        """The elements in use at that time."""
+        return self.frame(t).mesh
 
     @cached_property
     def history(self) -> pandas.DataFrame:
@@ -91,9 +109,9 @@ class Result(Plotting, Exporting):
         """-D grad u at (n, dimension) points, as (n, dimension)."""
         return self._sampler(points).flux(self.frame(t), species, self._fluxes)
 
-    def integral(self, species: str, t: float | None = None) -> float:
-        frame = self.frame(t)
-        return float(frame.coefficients[frame.number(species)] @ frame.layout.integrals)
+    def integral(self, species: str, t: float | None = None, *, region: str | None = None) -> float:
+        """Of a species, or an expression in them, over the domain or one of its regions."""
+        return norms.integral(self.frame(t), species, region)
 
     def norm(self, species: str, t: float | None = None) -> float:
         """The L2 norm."""
@@ -108,12 +126,13 @@ class Result(Plotting, Exporting):
         return norms.error(self.frame(t), species, norm, self._fluxes)
 
     def orders(self, t: float | None = None) -> np.ndarray:
-        """The order of the concentration on each element."""
-        return self.frame(t).orders.astype(int)
+        """The order of the concentration on each element of `mesh`."""
+        frame = self.frame(t)
+        return frame.orders.astype(int)[self.mesh.leaves.holders_in(frame.mesh.leaves)]
 
     def estimate(self, name: str = "estimate", t: float | None = None) -> np.ndarray:
-        """An estimator on each element, by the name of its column in the history."""
-        estimates = self.frame(t).estimates
+        """An estimator on each element of `mesh`, by the name of its column in the history."""
+        estimates = self.frame(t).estimates_on(self.mesh)
         if name not in estimates:
             raise ProblemError(f"Unknown estimate {name!r}. {suggest(name, estimates)}")
         return estimates[name].astype(float)
@@ -123,22 +142,24 @@ class Result(Plotting, Exporting):
         frame = self.frame(t)
         if not frame.problem.front:
             raise ProblemError("The problem follows no front. Add this table.", "front")
-        return FrontTracker(frame.problem, self.mesh).position(frame.layout, frame.coefficients)
+        return FrontTracker(frame.problem, frame.mesh.first).position(
+            frame.layout, frame.coefficients
+        )
 
     def activation(self, points: Any) -> np.ndarray:
         """When each point first reached `activation.level`; NaN if it never did."""
         if self._state.activation is None:
             raise ProblemError("The run recorded no such times. Add this table.", "activation")
-        return activation_at(self._sampler(points), self._state.activation)
+        return self._state.activation.at(self._sampler(points))
 
     def gridfunction(self, species: str, t: float | None = None) -> ngsolve.GridFunction:
-        """The species in NGSolve's L2 space, with each element at its order."""
+        """The species in NGSolve's L2 space, on `mesh_at(t)` and at its orders."""
         frame = self.frame(t)
         return gridfunction(frame.layout, frame.coefficients[frame.number(species)], species)
 
     def _sampler(self, points: Any) -> Sampler:
         kept = self._last_sampler
         if kept is None or not np.array_equal(kept[0], points):
-            sampler = Sampler(self.mesh, points)
+            sampler = Sampler(self._last.mesh.first, points)
             kept = self._last_sampler = np.array(points), sampler
         return kept[1]

@@ -1,49 +1,35 @@
-"""One accepted step: tried again with a shorter step or higher orders until it is good enough."""
+"""One accepted step: tried again, shorter or on a finer layout, until it is good enough."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from rdlab import limits
-from rdlab.adapt import diagnosis, orders
-from rdlab.adapt.estimates import Estimates, error_weights
+from rdlab.adapt import diagnosis, tails
+from rdlab.adapt.estimates import Estimates, error_weights, keen_weights
+from rdlab.adapt.rates import reaction_rates
 from rdlab.errors import SolverError
 from rdlab.frames.frame import State
 from rdlab.model.schemes import SCHEMES
-from rdlab.space.batched.system import Equations, System
+from rdlab.run import adapting
+from rdlab.run.adapting import Attempt
+from rdlab.run.setup import Setup
 from rdlab.space.diffusivity import StageError
-from rdlab.space.layout import Layout
+from rdlab.space.protocol import Stage, System
 from rdlab.stepping import control
-from rdlab.stepping.clock import Clock
+from rdlab.stepping.protocol import Level, Step
 from rdlab.stepping.stepper import advance
-from rdlab.stepping.system import Level, Step
 
-_FIRST_STEP = 1e-5  # of the run
+_INSTANT = 1e-5  # of the run
 _SHORTEST_STEP = 1e-11  # of the time reached; below that, rounding takes over
 
 
-class Attempt(NamedTuple):
-    """The states before and after are on the same layout, that of `system`."""
-
-    system: System
-    before: State
-    after: State
-    estimates: Estimates
-    rejected: int
-    inner: Sequence[np.ndarray]
-
-
-def system_at(equations: Equations, layout: Layout, t: float, end: float) -> System:
-    return System(equations, layout, control.smooth_window(t, end, equations.breaks_near(t)))
-
-
-def take_step(equations: Equations, clock: Clock, state: State, until: float) -> Attempt:
-    problem, breaks, rejected = equations.problem, equations.breaks_near(state.t), 0
+def take_step(setup: Setup, state: State, until: float) -> Attempt:
+    equations, problem = setup.equations, setup.problem
+    breaks, rejected, repeats = equations.breaks_near(state.t), 0, 0
     scheme, fixed = SCHEMES[problem.time.scheme], problem.time.step
     if state.steps >= limits.STEPS.value:
         raise SolverError(limits.STEPS.refusal(state.steps + 1, "Loosen time.tolerance"))
@@ -52,10 +38,13 @@ def take_step(equations: Equations, clock: Clock, state: State, until: float) ->
     if not fixed:  # step control cannot reject a step for a pulse that none of its stages meets
         until = control.next_stop(state.t, [until, equations.switches.next_crest(state.t)])
     while True:
-        t = clock.step_end(state.t, state.dt, until, breaks)
-        system, taken = system_at(equations, state.layout, state.t, t), t - state.t
+        t = setup.clock.step_end(state.t, state.dt, until, breaks)
+        system, taken = setup.system(state.layout, state.t, t, state.rest.background), t - state.t
         shortest = _SHORTEST_STEP * max(state.t, 1e-6 * problem.time.end)
         try:
+            state = replace(
+                state, levels=(*state.levels[:-1], with_reaction(system, state.levels[-1]))
+            )
             step = advance(scheme, system, state.levels, t, with_error=not fixed)
         except StageError as error:
             if fixed or rejected > 12 or taken < shortest:
@@ -67,64 +56,33 @@ def take_step(equations: Equations, clock: Clock, state: State, until: float) ->
             continue
         *earlier, newest = step.levels
         values = (
-            system.conform(t, newest.state)
-            if newest.state is not step.stage.value
-            else newest.state
+            newest.state if newest.state is step.stage.value else system.conform(t, newest.state)
         )
         norms = state.layout.norms(values)
         peaks, dt = np.maximum(state.peaks, norms), state.dt
         if not fixed:
-            errors = (
-                _time_errors(step, state, norms, taken / problem.time.end) / problem.time.tolerance
-            )
+            errors = _time_errors(system, step, state, norms, taken)
             dt = control.next_step(state.dt, taken, float(errors.max()), scheme.order)
             if dt < shortest:
                 raise diagnosis.stalled(system, t, dt, state.coefficients, int(errors.argmax()))
             if not errors.max() <= 1:
                 state, rejected = replace(state, dt=dt), rejected + 1
                 continue
-        estimates = Estimates(system, step.stage, norms, peaks)
-        if is_adapting(equations, state) and orders.must_repeat(problem, state.layout, estimates):
-            wanted = orders.next_orders(
-                problem, state.layout, state.coefficients, values, estimates
-            )
-            raised = Layout(equations.mesh, np.maximum(wanted, state.layout.orders))
-            state, rejected = moved(equations, state, raised), rejected + 1
-            continue
-        levels = (*earlier, Level(t, values))
+        still = tails.stilled(system, state.levels[-1], values, taken, state.rest)
+        levels = (*earlier, Level(t, still.values))
         after = replace(state, levels=levels, steps=state.steps + 1, dt=dt, peaks=peaks)
-        return Attempt(system, state, after, estimates, rejected, step.inner)
+        estimates = Estimates(system, step.stage, norms, peaks)
+        attempt = Attempt(system, state, after, estimates, rejected, step.inner, still)
+        finer = adapting.layout_to_repeat_on(setup, attempt, repeats)
+        if finer is None:
+            return attempt
+        state, rejected, repeats = adapting.moved(setup, state, finer), rejected + 1, repeats + 1
 
 
-def is_adapting(equations: Equations, state: State) -> bool:
-    """Whether orders are reconsidered after the step from this state."""
-    adapt = equations.problem.adapt
-    return adapt is not None and (state.steps + 1) % adapt.every == 0
-
-
-def adapted(attempt: Attempt, state: State) -> State:
-    """The state at the orders that the step's estimates ask for."""
-    equations, layout, estimates = attempt.system.equations, state.layout, attempt.estimates
-    problem, old = equations.problem, attempt.before.coefficients
-    wanted = orders.next_orders(problem, layout, old, state.coefficients, estimates)
-    if np.array_equal(wanted, layout.orders):
-        return state
-    target = Layout(equations.mesh, wanted)
-    by_tolerance = problem.adapt and problem.adapt.tolerance
-    added = orders.new_modes(layout, target, estimates) if by_tolerance else 0.0
-    return moved(equations, state, target, added)
-
-
-def moved(
-    equations: Equations, state: State, target: Layout, added: np.ndarray | float = 0.0
-) -> State:
-    """The state with its whole multistep history on another layout."""
-    system = System(equations, target)
-    levels = tuple(
-        Level(level.t, system.conform(level.t, state.layout.transfer(level.state, target) + added))
-        for level in state.levels
-    )
-    return replace(state, layout=target, levels=levels)
+def with_reaction(system: System, level: Level) -> Level:
+    if level.reaction is not None:
+        return level
+    return level._replace(reaction=system.reaction(level.t, level.state))
 
 
 def restarted(state: State) -> State:
@@ -132,10 +90,25 @@ def restarted(state: State) -> State:
     return replace(state, levels=(Level(state.t, state.coefficients),))
 
 
-def _time_errors(step: Step, state: State, norms: np.ndarray, share: float) -> np.ndarray:
-    """Relative, for each species, of a step that is this share of the run."""
-    errors = state.layout.norms(step.stage.damp(step.error))
-    errors *= error_weights(norms, state.peaks)
-    # A species that starts from zero like t^4 has the same relative error at any first step.
-    errors *= (state.peaks > 0) | (share > _FIRST_STEP)
+def _time_errors(
+    system: System, step: Step[Stage], state: State, norms: np.ndarray, taken: float
+) -> np.ndarray:
+    """For each species, as multiples of the tolerance."""
+    assert step.error is not None
+    layout, equations, error = state.layout, system.equations, step.stage.damp(step.error)
+    weights = error_weights(norms, state.peaks, equations.recovering)
+    sizes = layout.norms(error)
+    errors = sizes * weights
+    if equations.numerics.adapts_mesh:
+        keen = keen_weights(layout, step.stage.value, weights)
+        errors = np.maximum(errors, layout.norms(layout.without_means(error)) * keen)
+    errors /= equations.numerics.time_tolerance
+    instant = _INSTANT * equations.problem.time.end
+    if taken <= instant and errors.max() > 1:
+        # From zero, or from next to it, t^4 or a jump has the same relative error at any step.
+        errors[state.peaks == 0] = 0
+        rates = reaction_rates(system, state.t, state.coefficients)
+        if taken * max(rates.decay, rates.growth) < 1e-2:  # so it is no blow-up
+            soon = layout.norms(step.stage.value - state.coefficients) * 10 * instant / taken
+            errors = np.fmin(errors, sizes / (soon * equations.numerics.time_tolerance))
     return np.where(np.isfinite(norms), errors, math.inf)

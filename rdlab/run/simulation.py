@@ -13,6 +13,7 @@ import numpy as np
 from rdlab.adapt.estimates import Estimates
 from rdlab.errors import Interrupted, ProblemError, SolverError, warn_user
 from rdlab.frames import history
+from rdlab.frames.activation import followed_level
 from rdlab.frames.frame import Frame, State
 from rdlab.frames.record import Record
 from rdlab.geometry.build import build_mesh, check_on_mesh
@@ -20,13 +21,12 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.results.result import Result
-from rdlab.run import attempt, changes, watch
+from rdlab.run import adapting, attempt, changes, twin, watch
 from rdlab.run.progress import progress_bar
+from rdlab.run.setup import Setup
 from rdlab.run.start import start
-from rdlab.space.batched.system import Equations
 from rdlab.space.threads import computing
-from rdlab.stepping.clock import Clock
-from rdlab.stepping.control import is_after
+from rdlab.stepping.control import is_after, same_time
 
 
 class Simulation:
@@ -38,6 +38,7 @@ class Simulation:
     """
 
     _warns = True
+    _most_dofs = math.inf  # to which the mesh may grow
 
     def __init__(
         self,
@@ -56,19 +57,16 @@ class Simulation:
         with computing():
             mesh = mesh or build_mesh(problem)
             check_on_mesh(problem, mesh)
-            equations, state, estimates = start(problem, mesh, orders)
-            self._use(equations)
-        if self._observer.activation:
-            state = replace(
-                state, activation=self._observer.activation.start(state.layout, state.coefficients)
-            )
+            setup, state, estimates, doubts = start(problem, mesh, orders, self._most_dofs)
+            self._use(setup)
         self._record = Record(history.columns(problem), max_frames)
         if out is not None:
             from rdlab.results import runfile
 
-            self._record = runfile.create(out, problem, mesh, self._record.columns, overwrite)
+            self._record = runfile.create(out, problem, mesh.first, self._record.columns, overwrite)
         self._warn_of_scheme()
-        row = self._observer.row(state.layout, state.coefficients, estimates)
+        self._warn(doubts)
+        row = self._observer.row(state, estimates)
         self._record.add_row(0, {**row, "t": 0, "dt": 0, "rejected": 0})
         self._now = _Now(state, self._frame_of(state, estimates), None)
         self._record.add_frame(self.frame, state)
@@ -80,7 +78,7 @@ class Simulation:
 
         self = cls.__new__(cls)
         self._record, frame, state = runfile.reopen(path)
-        self._use(Equations(frame.problem, frame.mesh, state.unsigned))
+        self._use(Setup(frame.problem, frame.mesh, state.unsigned))
         self._now = _Now(state, frame, None)
         return self
 
@@ -91,11 +89,12 @@ class Simulation:
     @property
     def problem(self) -> Problem:
         """With the changes that `set` has made."""
-        return self._equations.problem
+        return self._setup.problem
 
     @property
     def mesh(self) -> Mesh:
-        return self._equations.mesh
+        """As `result.mesh`: fine enough for every frame so far."""
+        return self.result.mesh if self._now.state.steps else self._now.frame.mesh
 
     @property
     def finished(self) -> bool:
@@ -140,18 +139,20 @@ class Simulation:
         """Change dotted keys, as in `Problem.replace`, from now on."""
         problem = self.problem.replace(settings)
         with computing():
-            changed = changes.with_problem(self._equations, self._now.state, problem)
+            changed = changes.with_problem(self._setup, self._now.state, problem)
+            doubts = changes.data_doubts(*changed)
         self._change(
             *changed, ", ".join(f"{key} = {value!r:.80}" for key, value in settings.items())
         )
         self._warn_of_scheme()
+        self._warn(doubts)
 
     def paint(self, species: str, points: Any, radius: float, value: float) -> None:
         """Set a species to `value` within `radius` of a point, or of (n, dimension) points."""
         number = self._now.frame.number(species)
         with computing():
             changed = changes.with_stroke(
-                self._equations, self._now.state, number, points, radius, value
+                self._setup, self._now.state, number, points, radius, value
             )
         self._change(*changed, f"painted {species} = {value:g}")
 
@@ -168,47 +169,49 @@ class Simulation:
             raise self._stopped(error) from None
 
     def _advance(self, until: float) -> None:
-        equations, clock, old = self._equations, self._clock, self._now.state
-        step = attempt.take_step(equations, clock, old, until)
-        span = old.t, step.after.t
-        state, doubts = watch.examined(step, clock, thorough=clock.estimates(*span))
-        if self._observer.activation and state.activation is not None:
-            ends = step.before.coefficients, state.coefficients
-            times = self._observer.activation.update(state.activation, state.layout, span, *ends)
-            state = replace(state, activation=times)
+        setup, old = self._setup, self._now.state
+        step = attempt.take_step(setup, old, until)
+        span, dt = (old.t, step.after.t), step.after.t - old.t
+        estimating = setup.clock.estimates(*span)
+        state, doubts = watch.examined(setup, step, thorough=estimating)
+        if state.activation:
+            species, level = self._activation_level
+            ends = [step.before.coefficients[species], state.coefficients[species]]
+            activation = state.activation.after_step(state.layout, level, span, ends)
+            state = replace(state, activation=activation)
+        if state.twin:
+            state = replace(state, twin=twin.followed(setup, state, dt, same_time(state.t, until)))
+            doubts.update(watch.gathered_doubts(setup, state))
 
-        adapting = attempt.is_adapting(equations, old)
-        by_tolerance = self.problem.adapt and self.problem.adapt.tolerance
-        maps = {"sharp_estimate": step.estimates.relative} if adapting else {}
-        if clock.estimates(*span) or (adapting and not by_tolerance):
+        due = adapting.is_due(setup, old)
+        maps = {"sharp_estimate": step.estimates.relative} if due else {}
+        if estimating or (due and setup.numerics.order_rule == "fractions"):
             maps = step.estimates.maps()
-        row = self._observer.row(state.layout, state.coefficients, maps)
-        row.update(t=state.t, dt=state.t - old.t, rejected=step.rejected)
+        row = {**self._observer.row(state, maps), "t": state.t, "dt": dt, "rejected": step.rejected}
         frame = self._frame_of(state, maps)
-
-        if adapting:
-            state = attempt.adapted(step, state)
+        state = adapting.adapted(setup, step, state)
 
         self._record.add_row(state.steps, row)
         self._now = _Now(state, frame, None if "estimate" in maps else step.estimates)
         self._warn(doubts)
-        if clock.saves(*span):
+        if setup.clock.saves(*span):
             self._record.add_frame(frame, state)
 
-    def _use(self, equations: Equations) -> None:
-        self._observer = history.Observer(equations)
-        self._equations, self._clock = equations, Clock(equations.problem.time)
+    def _use(self, setup: Setup) -> None:
+        self._observer, self._setup = history.Observer(setup.engine), setup
+        if setup.problem.activation:
+            self._activation_level = followed_level(setup.problem)
 
-    def _change(self, equations: Equations, state: State, description: str) -> None:
-        estimates = self.frame.estimates
-        self._use(equations)
+    def _change(self, setup: Setup, state: State, description: str) -> None:
+        estimates = self.frame.estimates_on(state.layout.mesh)
+        self._use(setup)
         self._now = _Now(state, self._frame_of(state, estimates), None)
         self._record.changes.append((self.t, description))
         self._record.close(self.frame, state)
 
     def _frame_of(self, state: State, maps: Mapping[str, np.ndarray]) -> Frame:
         orders, values = state.layout.orders.astype(np.uint8), state.coefficients
-        return Frame(state.t, self.problem, self.mesh, orders, values, state.unsigned, maps)
+        return Frame(state.t, self.problem, state.layout.mesh, orders, values, state.unsigned, maps)
 
     def _stopped(self, error: SolverError) -> SolverError:
         error.result = self.result

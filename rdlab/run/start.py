@@ -2,48 +2,77 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.adapt import diagnosis
+from rdlab.adapt import data_checks, diagnosis, first_layout, tails
 from rdlab.adapt.estimates import NAMES, Estimates
 from rdlab.adapt.orders import initial_orders
+from rdlab.adapt.rates import reaction_rates
+from rdlab.adapt.rest import Rest
 from rdlab.errors import ProblemError
+from rdlab.frames.activation import Activation
 from rdlab.frames.frame import State
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
-from rdlab.run.attempt import system_at
-from rdlab.space.batched.system import Equations, System
+from rdlab.run import twin
+from rdlab.run.setup import Setup
 from rdlab.space.diffusivity import StageError
 from rdlab.space.initial import project_initial_data
-from rdlab.space.layout import Layout
-from rdlab.stepping.clock import Clock
+from rdlab.space.protocol import System
+from rdlab.stepping.protocol import Level
 from rdlab.stepping.stepper import first_weight
-from rdlab.stepping.system import Level
 
 
 class Start(NamedTuple):
-    equations: Equations
+    setup: Setup
     state: State
     estimates: dict[str, np.ndarray]
+    doubts: dict[str, str]
 
 
-def start(problem: Problem, mesh: Mesh, orders: np.ndarray | None) -> Start:
-    data = project_initial_data(problem, mesh, problem.order_range[1])
-    layout, misfit = initial_orders(problem, mesh, data, _checked(orders, problem, mesh))
-    equations = Equations(problem, mesh, data.nonnegative)
-    highest = Layout(mesh, np.full(len(mesh), problem.order_range[1]))
-    values = highest.transfer(highest.packed(data.padded), layout)
-    system = system_at(equations, layout, 0.0, 1e-6 * problem.time.end)
+def start(
+    problem: Problem, mesh: Mesh, orders: np.ndarray | None = None, most_dofs: float = np.inf
+) -> Start:
+    """Given orders belong to the given mesh, which is then not refined before the first step."""
+    given, highest = _checked(orders, problem, mesh), problem.order_range[1]
+    choosing = problem.numerics.adapts_mesh and given is None
+    data = project_initial_data(problem, mesh.first if choosing else mesh, highest)
+    setup, unsigned = Setup(problem, mesh, data.nonnegative, most_dofs), data.nonnegative
+    if choosing:
+        data, layout, rest, missed = first_layout.chosen(setup.equations, setup.demands)
+        if (unsigned & ~data.nonnegative).any():
+            unsigned = unsigned & data.nonnegative
+            setup = setup.changed(problem, unsigned)
+        given = layout.orders
+    layout, misfit = initial_orders(problem, data, given)
+    values = data.on(layout)
+    if not choosing:
+        rest = Rest.stable(tails.background_of(setup.equations, layout, values), len(mesh))
+    system = setup.system(layout, 0.0, 1e-6 * problem.time.end, rest.background)
     check_equations(system, 0.0, values)
+    if not choosing:
+        missed = data_checks.on_fixed_mesh(setup.equations, setup.demands, layout, misfit)
     values = system.conform(0.0, values)
-    norms, sizes = layout.norms(values), abs(values).max(axis=1)
-    dt = first_step(system, 0.0, values)
-    state = State(layout, (Level(0.0, values),), 0, dt, norms, sizes, data.nonnegative, None)
+    state = State(
+        layout=layout,
+        levels=(Level(0.0, values),),
+        steps=0,
+        dt=first_step(system, 0.0, values),
+        peaks=layout.norms(values),
+        trusted=abs(values).max(axis=1),
+        unsigned=unsigned,
+        rest=rest,
+        activation=Activation.begun(problem, layout, values),
+    )
+    if setup.numerics.tracks_error:
+        state = _with_twin(setup, state, missed)
     # The error of the initial data is known, and needs no estimate.
-    return Start(equations, state, {**_trial_estimates(system, state), "sharp_estimate": misfit})
+    estimates = {**_trial_estimates(setup, system, state), "sharp_estimate": misfit}
+    return Start(setup, state, estimates, missed.doubts)
 
 
 def check_equations(system: System, t: float, values: np.ndarray) -> None:
@@ -59,14 +88,27 @@ def first_step(system: System, t: float, values: np.ndarray) -> float:
     time = system.equations.problem.time
     if time.step:
         return time.step
-    rates = diagnosis.reaction_rates(system, t, values)
+    rates = reaction_rates(system, t, values)
     return 1 / max(1000 / time.end, 5 * rates.decay, 5 * rates.growth)
 
 
-def _trial_estimates(system: System, state: State) -> dict[str, np.ndarray]:
+def _with_twin(setup: Setup, state: State, missed: data_checks.Missed) -> State:
+    """The twin starts from the data themselves, on the mesh that resolves them."""
+    beside, background = twin.layout_beside(setup, state.layout), state.rest.background
+    mesh = missed.resolving or state.layout.mesh
+    data = project_initial_data(setup.problem, mesh, beside.highest)
+    values = data.on(data.layout)
+    if mesh is state.layout.mesh:
+        resting = tails.is_resting(state.layout, state.coefficients, background)
+        values = tails.at_rest(data.layout, values, background, resting)
+    lost = missed.share if beside.mesh is state.layout.mesh else 0.0
+    return replace(state, twin=twin.begun(setup, state, data.layout, values, lost))
+
+
+def _trial_estimates(setup: Setup, system: System, state: State) -> dict[str, np.ndarray]:
     """From a trial stage with the first step's weight, whose factorisation that step reuses."""
-    time, values = system.equations.problem.time, state.coefficients
-    dt = Clock(time).step_end(0.0, state.dt, time.end, system.equations.breaks_near(0.0))
+    time, values = setup.problem.time, state.coefficients
+    dt = setup.clock.step_end(0.0, state.dt, time.end, setup.equations.breaks_near(0.0))
     weight = first_weight(SCHEMES[time.scheme]) * dt
     try:
         stage = system.solve(
@@ -82,7 +124,8 @@ def _checked(orders: np.ndarray | None, problem: Problem, mesh: Mesh) -> np.ndar
     if orders is None:
         return None
     given, (low, high) = np.asarray(orders), problem.order_range
-    low = low if problem.adapt else int(problem.space.formulation == "standard")
+    if problem.numerics.order_rule == "fixed" or not problem.adapt:
+        low = int(problem.space.formulation == "standard")
     if given.shape != (len(mesh),) or not np.isin(given, range(low, high + 1)).all():
         message = f"Give a whole number from {low} to {high} for each of the {len(mesh)} elements."
         raise ProblemError(message, "orders")

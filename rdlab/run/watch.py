@@ -4,38 +4,80 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from rdlab.adapt import diagnosis
+import numpy as np
+
+from rdlab.adapt import diagnosis, doubts, tails
+from rdlab.adapt.lengths import Linearised
+from rdlab.adapt.rates import rates_on_the_way, stable_step
 from rdlab.frames.frame import State
-from rdlab.run.attempt import Attempt
-from rdlab.stepping.clock import Clock
+from rdlab.model.schemes import SCHEMES
+from rdlab.run.adapting import Attempt, is_survey_due
+from rdlab.run.setup import Setup
 
-_SETTLING = 0.1  # of the run; until then a jump in the initial data is no reason to warn
+# Shares of the run. Until then, a jump in the initial data is no reason to warn.
+_SETTLING, _FIRST_FRAME = 0.1, 0.02
 _STABLE_SHARE = 0.9
+_FIXED_MESH_SURVEYS = 50  # steps apart
+_LONG_GROWTH = 15  # powers of e, from which the speed of a tail tells
 
 
-def examined(attempt: Attempt, clock: Clock, thorough: bool) -> tuple[State, dict[str, str]]:
+def examined(setup: Setup, attempt: Attempt, thorough: bool) -> tuple[State, dict[str, str]]:
     """The new state and warnings by kind. Raises SolverError if the step has blown up."""
+    state, found = attempt.after, {}
+    if thorough or diagnosis.has_grown(state.coefficients, state.trusted):
+        state, found = _checked(setup, attempt, thorough)
+    if not setup.numerics.adapts_mesh and is_survey_due(state.steps, _FIXED_MESH_SURVEYS):
+        state = _surveyed(setup, attempt, state, found)
+    if not setup.problem.time.step:
+        state = replace(state, dt=min(state.dt, setup.clock.longest_step))
+        state = _with_step_below(_step_for_tails(setup, state), attempt.before, state)
+    return state, found
+
+
+def gathered_doubts(setup: Setup, state: State) -> dict[str, str]:
+    if state.twin is None or state.twin.t < _FIRST_FRAME * setup.problem.time.end:
+        return {}
+    is_full = len(state.layout.mesh) >= setup.demands.most_elements
+    return dict(doubts.gathered(setup.problem, state.twin.t, state.twin.error, is_full))
+
+
+def _checked(setup: Setup, attempt: Attempt, thorough: bool) -> tuple[State, dict[str, str]]:
     system, old, state = attempt.system, attempt.before, attempt.after
-    problem, t, dt = system.equations.problem, state.t, state.t - old.t
-    if not problem.time.step:
-        state = replace(state, dt=min(state.dt, clock.longest_step))
-    if not thorough and not diagnosis.has_grown(state.coefficients, state.trusted):
-        return state, {}
-    values = state.coefficients
+    problem, t, dt, values = setup.problem, state.t, state.t - old.t, state.coefficients
     rates, trusted = diagnosis.check_growth(system, t, dt, old.coefficients, values, state.trusted)
     if problem.time.step:
-        rates = diagnosis.rates_on_the_way(
-            system, t, old.coefficients, attempt.inner, values, rates
-        )
-    doubts = dict(diagnosis.doubts(system, t, dt, values, rates, trusted))
-    doubts.update(diagnosis.rounding_doubts(system, attempt.estimates.stage, state.steps))
+        rates = rates_on_the_way(system, t, old.coefficients, attempt.inner, values, rates)
+    found = dict(doubts.of_stability(system, t, dt, values, rates, trusted))
     if thorough and t >= _SETTLING * problem.time.end:
-        relative = attempt.estimates.relative
-        doubts.update(diagnosis.resolution_doubts(problem, state.layout, t, relative))
-    # At a steady state the error estimate is blind to instability until it has grown.
-    limit = _STABLE_SHARE * diagnosis.stable_step(problem, rates)
-    if not problem.time.step and state.dt > limit:
-        state = replace(
-            state, dt=old.dt if limit / 1.5 < old.dt <= limit else _STABLE_SHARE * limit
-        )
-    return replace(state, trusted=trusted), doubts
+        found.update(doubts.of_resolution(problem, state.layout, t, attempt.estimates.relative))
+    if not problem.time.step:  # at a steady state the error estimate is blind to instability
+        state = replace(state, dt=min(state.dt, setup.clock.longest_step))
+        state = _with_step_below(_STABLE_SHARE * stable_step(problem, rates), old, state)
+    return replace(state, trusted=trusted), found
+
+
+def _with_step_below(limit: float, old: State, state: State) -> State:
+    """The old step is kept if it will do, as a new one costs a factorisation."""
+    if state.dt <= limit:
+        return state
+    return replace(state, dt=old.dt if limit / 1.5 < old.dt <= limit else _STABLE_SHARE * limit)
+
+
+def _step_for_tails(setup: Setup, state: State) -> float:
+    """No norm sees the error with which a tail grows, so the step is held to its rate."""
+    if state.rest.growth * setup.problem.time.end < _LONG_GROWTH:
+        return np.inf
+    order = SCHEMES[setup.problem.time.scheme].order
+    return (1500 * setup.numerics.time_tolerance) ** (1 / order) * (order - 2) / state.rest.growth
+
+
+def _surveyed(setup: Setup, attempt: Attempt, state: State, found: dict[str, str]) -> State:
+    """On a fixed mesh, which can only be warned of."""
+    equations, layout, values = setup.equations, state.layout, state.coefficients
+    if not equations.kinetics.has_feedback:
+        return state
+    linearised = Linearised(equations, layout, attempt.system.time(state.t), values)
+    surveyed = tails.survey(linearised, values, state.rest.background, 0.0)
+    if surveyed.rest.growth * setup.problem.time.end >= _LONG_GROWTH:
+        found.update(doubts.of_tails(equations, layout, values, surveyed))
+    return replace(state, rest=surveyed.rest)

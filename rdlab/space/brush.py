@@ -13,17 +13,22 @@ _RIM = 0.25  # of the radius, on each side of it, over which the paint fades
 class Stroke:
     """Everything within `radius` of the centres."""
 
-    def __init__(self, mesh: Mesh, centres: np.ndarray, radius: float) -> None:
+    def __init__(self, centres: np.ndarray, radius: float) -> None:
         self._centres, self._radius = centres, radius
-        reach = np.linalg.norm(mesh.points[mesh.elements] - mesh.centres[:, None], axis=2).max(
-            axis=1
-        )
-        self.touched = self._distance(mesh.centres) < (1 + _RIM) * radius + reach
+
+    def touched(self, mesh: Mesh) -> np.ndarray:
+        offsets = mesh.points[mesh.elements] - mesh.centres[:, None]
+        reach = np.linalg.norm(offsets, axis=2).max(axis=1)
+        return self._distance(mesh.centres) < (1 + _RIM) * self._radius + reach
+
+    def blurred(self, mesh: Mesh) -> np.ndarray:
+        """The elements that are too large to show it, unless it is a mere speck."""
+        return self.touched(mesh) & (mesh.diameters > max(self._radius, 1e-8 * mesh.extent))
 
     def applied(self, layout: Layout, vector: np.ndarray, value: float) -> np.ndarray:
-        result = vector.copy()
+        result, touched = vector.copy(), self.touched(layout.mesh)
         for block in layout.blocks:
-            rows = np.flatnonzero(self.touched[block.elements])
+            rows = np.flatnonzero(touched[block.elements])
             if len(rows):
                 batch = Batch(block, rows, Quadrature(6))
                 inside = 1 - self._distance(batch.positions) / self._radius

@@ -9,8 +9,10 @@ import numpy as np
 
 from rdlab.errors import SolverError
 from rdlab.formulas.tree import COORDINATES
+from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
+from rdlab.space.layout import Quadrature
 from rdlab.space.points import Points
 
 # A diffusivity that vanishes with its species is held at a value that spreads this fraction of
@@ -19,6 +21,10 @@ _NEGLIGIBLE_SPREAD = 1e-4
 # And at this fraction of what the neighbours' species would give it. Otherwise a dry element would
 # take no flux, and a front would stop at its facet.
 _WETTING = 0.01
+
+# One that is zero in a region or for a time is held far lower, so that nothing leaks; but not so far
+# below its largest value in the same element that their matrix is lost to rounding.
+_SEALED, _CONTRAST = 1e-8, 1e-8
 
 
 class StageError(SolverError):
@@ -37,6 +43,10 @@ class Diffusivity:
         self.nonlinear = self.program.uses(*problem.species)
         self.varies_inside = self.nonlinear or self.program.uses(*COORDINATES)
         self._names = list(problem.species)
+        # A jump inside an element needs many points. On a given mesh it is the user's to place.
+        rough = self.program.discontinuous and self.program.uses(*COORDINATES)
+        rule = Quadrature.for_rough_data(formulas.scope.dimension)
+        self.least_degree = rule.least // 2 if rough and problem.numerics.adapts_mesh else 0
         self._floor = (_NEGLIGIBLE_SPREAD * formulas.scope.extent) ** 2 / problem.time.end
 
     def at(self, points: Points, t: float, species: Any = (), around: Any = None) -> np.ndarray:
@@ -58,7 +68,29 @@ class Diffusivity:
                 floor = np.maximum(floor, _WETTING * _lowest_eigenvalues(tensor))
             shortfall = np.maximum(floor - _lowest_eigenvalues(tensors), 0)
             tensors = tensors + shortfall[..., None, None] * np.eye(tensors.shape[-1])
+        elif self.program.inputs and tensors.size:
+            lowest = _lowest_eigenvalues(tensors)
+            largest = abs(tensors).max(axis=(1, 2, 3))[:, None]
+            floor = np.where(largest > 0, _CONTRAST * largest, _SEALED * self._floor)
+            lift = np.where(lowest <= 0, floor, 0)
+            tensors = tensors + lift[..., None, None] * np.eye(tensors.shape[-1])
         return tensors * np.eye(points.mesh.dimension) if self.scalar else tensors
+
+    def at_centres(self, mesh: Mesh, t: float, means: np.ndarray | None = None) -> np.ndarray:
+        """Its lowest eigenvalue on each element, given the species' means if it depends on them."""
+        values = () if means is None else means[..., None]
+        return self.lowest(Points.centres_of(mesh), t, values)[:, 0]
+
+    def lowest(self, points: Points, t: float, species: Any = ()) -> np.ndarray:
+        """Its lowest eigenvalue as the formula gives it, or 0: (element, point or 1)."""
+        variables = points.variables(self.program, t)
+        variables.update(zip(self._names, species, strict=self.nonlinear))
+        tensors = np.nan_to_num(self._evaluate(points, variables), posinf=0, neginf=0)
+        return np.maximum(_lowest_eigenvalues(tensors), 0)
+
+    def conducts(self, mesh: Mesh, t: float) -> np.ndarray | bool:
+        """On which elements it is not switched off."""
+        return self.nonlinear or not self.program.inputs or self.at_centres(mesh, t) > 0
 
     def _evaluate(self, points: Points, variables: Mapping[str, Any]) -> np.ndarray:
         size = 1 if self.scalar else points.mesh.dimension
@@ -75,8 +107,8 @@ class Diffusivity:
             bad, fault = skew > 1e-10 * sizes, "not symmetric"
         if not bad.any():
             lowest = _lowest_eigenvalues(tensors)
-            bad = lowest < -1e-14 * sizes if self.nonlinear else lowest <= 0
-            fault = "not positive" + " definite" * (tensors.shape[2] > 1)
+            bad = lowest < -1e-14 * sizes
+            fault = "not positive definite" if tensors.shape[2] > 1 else "not positive"
         if not bad.any():
             return
         at = np.unravel_index(bad.argmax(), bad.shape)
@@ -88,7 +120,7 @@ class Diffusivity:
             if name.isidentifier()
         )
         value = np.squeeze(tensors[at]).round(12).tolist()
-        advice = "Change the formula so that it is positive everywhere, for example with max(...)."
+        advice = "Change the formula so that it is nowhere negative, for example with max(...)."
         raise StageError(f"The diffusivity {value} is {fault} at {where}. {advice}", self.key)
 
 

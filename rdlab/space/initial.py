@@ -16,9 +16,19 @@ from rdlab.space.layout import Layout, Quadrature
 class InitialData(NamedTuple):
     """At the highest order. `misfit` is the squared L2 error that remains on each element."""
 
-    padded: np.ndarray
+    layout: Layout
+    values: np.ndarray
     misfit: np.ndarray
-    nonnegative: np.ndarray
+    low: np.ndarray  # the least and the largest value met: (species, element)
+    high: np.ndarray
+
+    def on(self, layout: Layout) -> np.ndarray:
+        """At other orders on the same mesh."""
+        return self.layout.transfer(self.values, layout)
+
+    @property
+    def nonnegative(self) -> np.ndarray:
+        return self.low.min(axis=1) >= 0
 
 
 def project_initial_data(problem: Problem, mesh: Mesh, order: int) -> InitialData:
@@ -28,7 +38,7 @@ def project_initial_data(problem: Problem, mesh: Mesh, order: int) -> InitialDat
     quadrature = Quadrature.for_rough_data(mesh.dimension) if rough else Quadrature(6)
     layout, count = Layout(mesh, np.full(len(mesh), order)), len(problem.species)
     padded = np.empty((count, len(mesh), layout.blocks[0].modes))
-    misfit, nonnegative = np.empty((count, len(mesh))), np.ones(count, bool)
+    misfit, low, high = np.zeros((3, count, len(mesh)))
     batches = layout.batches(quadrature)
     while batches:
         batch = batches.pop()  # lets go of its points, of which a fine rule has many
@@ -41,7 +51,11 @@ def project_initial_data(problem: Problem, mesh: Mesh, order: int) -> InitialDat
                 "Make it a finite number, below 1e100, everywhere in the domain.",
                 f"species.{list(problem.species)[species]}.initial",
             )
-        padded[:, batch.elements] = coefficients = batch.project(values)
+        low[:, batch.elements], high[:, batch.elements] = values.min(axis=2), values.max(axis=2)
+        # A constant must come out exact, or an unstable state would not stay at rest.
+        constants = np.where(low == high, low, 0)[:, batch.elements]
+        coefficients = batch.project(values - constants[..., None])
+        coefficients[..., 0] += constants
+        padded[:, batch.elements] = coefficients
         misfit[:, batch.elements] = batch.integrate((values - coefficients @ batch.table.T) ** 2)
-        nonnegative &= values.min(axis=(1, 2)) >= 0
-    return InitialData(padded, misfit, nonnegative)
+    return InitialData(layout, layout.packed(padded), misfit, low, high)

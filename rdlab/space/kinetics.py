@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,11 @@ def quadrature_for(program: Program, dimension: int) -> Quadrature:
     return Quadrature.for_rough_data(dimension) if program.discontinuous else Quadrature(6)
 
 
+def _is_sinking(values: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """Below zero, with a rate that is negative or undefined."""
+    return (values < 0) & ~(rates >= 0)
+
+
 class Kinetics:
     """`guarded` are the species whose undershoots below zero the reactions may not deepen."""
 
@@ -34,6 +38,10 @@ class Kinetics:
         species = list(problem.species.values())
         self.stiff = [number for number, entry in enumerate(species) if entry.stiff]
         self.explicit = formulas.program(*(0.0 if s.stiff else s.reaction for s in species))
+        self.whole = (
+            formulas.program(*(s.reaction for s in species)) if self.stiff else self.explicit
+        )
+        self.has_feedback = self.whole.uses(*self.names)
         self._implicit = [formulas.program(species[number].reaction) for number in self.stiff]
         nodal = problem.kinetics == "nodal"
         self.projecting = quadrature_for(self.explicit, formulas.scope.dimension)
@@ -78,7 +86,7 @@ class Kinetics:
         place = points.variables(self.explicit, t)
         rates = self.evaluate(self.explicit, place, values)
         negative = [n for n in self.guarded if values[n].min() < 0]
-        sinking = [(n, (values[n] < 0) > (rates[n] >= 0)) for n in negative]
+        sinking = [(n, _is_sinking(values[n], rates[n])) for n in negative]
         if negative and np.isnan(rates.sum()):  # such as another species' root of this one
             undefined = np.isnan(rates).any(axis=0)
             sinking = [(n, where | (undefined & (values[n] < 0))) for n, where in sinking]
@@ -147,18 +155,22 @@ class Kinetics:
         own += move
         return float(abs(move).max() / (abs(own).max() or 1.0))
 
+    def jacobians(
+        self, program: Program, place: dict[str, Any], values: np.ndarray, scales: np.ndarray
+    ) -> np.ndarray:
+        """Of `explicit` or `whole` at values (species, element, point): (point, rate, species)."""
+        count, steps = len(values), 1e-7 * np.where(scales > 0, scales, 1.0)
+        nudges = np.eye(count, count + 1, 1) * steps[:, None]
+        rates = self.evaluate(program, place, values[:, None] + nudges[..., None, None])
+        slopes = (rates[:, 1:] - rates[:, :1]).reshape(count, count, -1) / steps[:, None]
+        return np.nan_to_num(slopes.transpose(2, 0, 1), posinf=0, neginf=0)
+
     def eigenvalues(
-        self, points: Points, t: float, values: np.ndarray, scales: Sequence[float]
+        self, points: Points, t: float, values: np.ndarray, scales: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The largest eigenvalues of the explicit reactions' Jacobian, and the species in each."""
-        count, sizes = len(values), np.where(np.array(scales) > 0, scales, 1.0)
-        nudges = 1e-7 * np.eye(count + 1, count, -1).T * sizes[:, None]
-        place = points.variables(self.explicit, t)
-        rates = self.evaluate(self.explicit, place, values[:, None] + nudges[..., None, None])
-        slopes = (rates[:, 1:] - rates[:, :1]).reshape(count, count, -1) / (
-            1e-7 * sizes[:, None, None]
-        )
-        jacobians = np.nan_to_num(slopes.transpose(2, 0, 1), posinf=0, neginf=0)
+        count, place = len(values), points.variables(self.explicit, t)
+        jacobians = self.jacobians(self.explicit, place, values, scales)
         # Eigenvalues are dear: take them only where a power of the Jacobian is largest.
         power = jacobians / (abs(jacobians).max() or 1)
         for _ in range(2 if count > 1 else 0):

@@ -195,7 +195,37 @@ class Layout:
         return vector
 
     def element_masses(self, vectors: np.ndarray) -> np.ndarray:
+        if not self.mesh.curving:
+            return vectors[..., self.starts] * self.mesh.volumes
         return self.padded(vectors * self.integrals).sum(axis=-1)
+
+    def plus_constants(self, vectors: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """(species, dof), with a constant added to each species."""
+        shifted = vectors.copy()
+        shifted[:, self.starts] += constants[:, None]
+        return shifted
+
+    def without_means(self, vectors: np.ndarray) -> np.ndarray:
+        """(species, dof), less each species' mean over the domain."""
+        volumes = self.mesh.volumes
+        return self.plus_constants(vectors, -(vectors[:, self.starts] @ volumes) / volumes.sum())
+
+    def largest(self, vectors: np.ndarray) -> np.ndarray:
+        """The size of each element's largest coefficient: (..., element)."""
+        sizes = np.empty((*vectors.shape[:-1], len(self.mesh)))
+        sizes[..., self._in_turn] = np.maximum.reduceat(
+            abs(vectors), self.starts[self._in_turn], axis=-1
+        )
+        return sizes
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The element of each dof."""
+        return np.concatenate([np.repeat(block.elements, block.modes) for block in self.blocks])
+
+    @cached_property
+    def _in_turn(self) -> np.ndarray:
+        return np.concatenate([block.elements for block in self.blocks])
 
     def norms(self, vectors: np.ndarray) -> np.ndarray:
         """L2 norms, taking curved elements as straight."""
@@ -203,4 +233,4 @@ class Layout:
 
     @cached_property
     def _volumes(self) -> np.ndarray:
-        return np.concatenate([np.repeat(block.volumes, block.modes) for block in self.blocks])
+        return self.mesh.volumes[self.owners]

@@ -24,6 +24,11 @@ class Points:
         self._order = -1
         self._basis: Any = None
 
+    @staticmethod
+    def centres_of(mesh: Mesh) -> Points:
+        middle = np.full((1, mesh.dimension), 1 / (mesh.dimension + 1))
+        return Points(mesh, np.arange(len(mesh)), middle)
+
     @cached_property
     def _map(self) -> tuple[np.ndarray, np.ndarray]:
         return self.mesh.map(self.elements, self.local)

@@ -68,6 +68,11 @@ def mode_counts(dimension: int) -> np.ndarray:
     return np.array([modes(dimension, order) for order in range(32)])
 
 
+def degrees(dimension: int, count: int) -> np.ndarray:
+    """Of the first so many modes."""
+    return np.searchsorted(mode_counts(dimension), np.arange(count), side="right")
+
+
 def order_of(dimension: int, count: int) -> int:
     return int(np.searchsorted(mode_counts(dimension), count))
 

@@ -1,10 +1,12 @@
-"""Which species can never become negative, judged by sampling the problem's data.
+"""What each species does near zero, judged by sampling the problem's data.
 
-For those, a negative value is an undershoot of the polynomial, which reactions such as u(1 - u)
-would drive to minus infinity.
+Some can never become negative. For those, a negative value is an undershoot of the polynomial, which reactions such as u(1 - u)
+would drive to minus infinity. Some can grow again from the faintest trace, which must then be followed.
 """
 
 from __future__ import annotations
+
+import itertools
 
 import numpy as np
 
@@ -13,10 +15,13 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
 from rdlab.space.boundary import Facets, conditions
+from rdlab.space.kinetics import Kinetics
 from rdlab.space.points import Points
 
 _TIMES = 23
 _PLACES = 400
+_MOST_FOR_PAIRS = 8  # species
+_TRACE = 1e-30
 
 
 def _telling_times(end: float, switches: Switches) -> np.ndarray:
@@ -45,8 +50,7 @@ def nonnegative_species(
     sources = [(n, formulas.program(s.reaction)) for n, s in enumerate(problem.species.values())]
     sources += [(names.index(s.species), formulas.program(s.amount)) for s in problem.stimulus]
     random = np.random.default_rng(0)
-    local = random.dirichlet(np.ones(mesh.dimension + 1), len(times))[:, 1:]
-    points = Points(mesh, np.arange(max(len(mesh), _PLACES)) % len(mesh), local)
+    points = _scattered_points(mesh, len(times), random)
     shape = (len(names), *points.shape)
     sizes, signs = 10 ** random.uniform(-6, 6, shape), random.choice([-1.0, 1.0], shape)
     while found.any():
@@ -61,3 +65,39 @@ def nonnegative_species(
         if (found == before).all():
             break
     return found
+
+
+def recovering_species(
+    problem: Problem, mesh: Mesh, kinetics: Kinetics, switches: Switches
+) -> np.ndarray:
+    """Those whose absence is a state of rest that can be unstable, alone or with one other."""
+    count, times = len(kinetics.names), _telling_times(problem.time.end, switches)
+    found, random = np.zeros(count, bool), np.random.default_rng(0)
+    if not kinetics.has_feedback or problem.cell:  # the states of a cell never vanish
+        return found
+    points = _scattered_points(mesh, len(times), random, most=_PLACES)
+    place = {**points.variables(kinetics.whole, 0), "t": times}
+    others = 10 ** random.uniform(-6, 6, (count, *points.shape))
+
+    def rates_with(absent: list[int], traces: list[float]) -> np.ndarray:
+        values = others.copy()
+        values[absent] = np.reshape(traces, (-1, 1, 1))
+        return kinetics.evaluate(kinetics.whole, place, values)[absent] / _TRACE
+
+    for one in range(count):
+        found[one] = ((rates_with([one], [0]) == 0) & (rates_with([one], [_TRACE]) > 0)).any()
+    candidates = np.flatnonzero(~found).tolist() if count <= _MOST_FOR_PAIRS else []
+    for pair in map(list, itertools.combinations(candidates, 2)):
+        at_rest = (rates_with(pair, [0, 0]) == 0).all(axis=0)
+        if at_rest.any():
+            (a, c), (b, d) = rates_with(pair, [_TRACE, 0]), rates_with(pair, [0, _TRACE])
+            found[pair] |= (at_rest & (b > 0) & (c > 0) & (b * c > 1.000001 * a * d)).any()
+    return found
+
+
+def _scattered_points(
+    mesh: Mesh, per_element: int, random: np.random.Generator, most: int | None = None
+) -> Points:
+    local = random.dirichlet(np.ones(mesh.dimension + 1), per_element)[:, 1:]
+    count = most or max(len(mesh), _PLACES)
+    return Points(mesh, np.arange(count) * max(len(mesh) // count, 1) % len(mesh), local)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Pulses:
         self._period = formulas.constant(stimulus.period or stimulus.duration)
         self._count = 1 if once else stimulus.count or math.inf
         self._static = not self.amount.uses("t", *problem.species)
-        self._kept: tuple[Layout, np.ndarray] | None = None
+        self._kept: WeakKeyDictionary[Layout, np.ndarray] = WeakKeyDictionary()
 
     def is_on(self, t: float) -> bool:
         number, phase = divmod(t - self._start, self._period)
@@ -37,8 +38,8 @@ class Pulses:
         return [self._start + n * self._period + on for n in near for on in (0, self._duration)]
 
     def source(self, layout: Layout, t: float, state: np.ndarray, kinetics: Kinetics) -> np.ndarray:
-        if self._static and self._kept and self._kept[0] is layout:
-            return self._kept[1]
+        if self._static and layout in self._kept:
+            return self._kept[layout]
 
         def amount(batch: Batch) -> np.ndarray:
             return kinetics.evaluate(
@@ -46,7 +47,7 @@ class Pulses:
             )
 
         source = layout.project(amount, 1, quadrature_for(self.amount, layout.mesh.dimension))[0]
-        self._kept = layout, source
+        self._kept[layout] = source
         return source
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rdlab.model.schemes import SCHEMES, Multistep, RungeKutta
 from rdlab.stepping import runge_kutta
-from rdlab.stepping.system import Level, Step, System, combine
+from rdlab.stepping.protocol import Level, Solved, SplitSystem, Step, combine
 
 _LARGEST_RATIO = 2.5  # of two steps; beyond it old levels would be extrapolated too far
 
@@ -50,7 +50,9 @@ def coefficients(scheme: Multistep, times: tuple[float, ...]) -> list[np.ndarray
     ]
 
 
-def step(scheme: Multistep, system: System, history: Sequence[Level], t: float) -> Step:
+def step(
+    scheme: Multistep, system: SplitSystem[Solved], history: Sequence[Level], t: float
+) -> Step[Solved]:
     now, needed = history[-1], depth(scheme)
     dt = t - now.t
     if len(history) > 1 and dt > _LARGEST_RATIO * (now.t - history[-2].t):

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from rdlab.model.schemes import RungeKutta
-from rdlab.stepping.system import Level, Step, System, combine
+from rdlab.stepping.protocol import Level, Solved, SplitSystem, Step, combine
 
 
 @cache
@@ -24,8 +24,8 @@ def _shifts(scheme: RungeKutta) -> list[float]:
 
 
 def step(
-    scheme: RungeKutta, system: System, old: Level, t: float, with_error: bool = False
-) -> Step:
+    scheme: RungeKutta, system: SplitSystem[Solved], old: Level, t: float, with_error: bool = False
+) -> Step[Solved]:
     dt, state = t - old.t, old.state
     reactions = [system.reaction(old.t, state) if old.reaction is None else old.reaction]
     diffusions: list[np.ndarray] = []
@@ -45,7 +45,7 @@ def step(
     weights = np.array(scheme.implicit[-1])
     if not scheme.ends_on_last_stage:
         correction = combine([*dt * (weights - (*scheme.explicit[-1], 0))], reactions)
-        value = value + stage.within_walls(correction, twice=scheme.order > 2)
+        value = stage.corrected(correction, scheme.order)
     error = None
     if with_error:
         differences = dt * (weights - scheme.embedded)

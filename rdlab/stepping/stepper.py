@@ -6,12 +6,16 @@ from collections.abc import Sequence
 
 from rdlab.model.schemes import Multistep, RungeKutta, Scheme
 from rdlab.stepping import multistep, runge_kutta
-from rdlab.stepping.system import Level, Step, System
+from rdlab.stepping.protocol import Level, Solved, SplitSystem, Step
 
 
 def advance(
-    scheme: Scheme, system: System, history: Sequence[Level], t: float, with_error: bool = False
-) -> Step:
+    scheme: Scheme,
+    system: SplitSystem[Solved],
+    history: Sequence[Level],
+    t: float,
+    with_error: bool = False,
+) -> Step[Solved]:
     """From the levels so far to the time t."""
     if isinstance(scheme, Multistep):
         return multistep.step(scheme, system, history, t)

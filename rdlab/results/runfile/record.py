@@ -110,6 +110,8 @@ class FileRecord(Record):
             for number, problem in new.items():
                 _discard(file, f"problems/{number}")  # of a commit that failed after its seal
                 schema.write_problem(file, number, problem)
+            if self._written_rows and state.layout.mesh.refinement:  # it may have been version 1
+                file.attrs["format_version"] = schema.VERSION
             schema.write_rows(file["history"], self._written_rows, rows)
             schema.write_rows(file["times"], len(self._times), times)
             _discard(file, "last")
@@ -129,7 +131,7 @@ class FileRecord(Record):
 
     def fill(self, result: Result) -> None:
         """Write the whole of a result to a new file."""
-        self.warnings = {message: message for message in result.warnings}
+        self.warnings = dict(result._doubts)
         self.changes = list(result.changes)
         self._entries.frombytes(result._rows.tobytes())
         self._writer.path.touch()
@@ -154,7 +156,7 @@ class FileRecord(Record):
             self._times = schema.read_array(file["times"]).tolist()
             self._written_problems = len(file["problems"])
             self.warnings, self.changes = schema.read_notes(file["last"])
-            state = schema.as_state(schema.read_group(file["last/state"]), mesh)
+            state = schema.as_state(schema.read_group(file["last/state"]), stored.refined)
             if file["history"].shape != (state.steps + 1, len(columns)):
                 raise ValueError("the history does not fit the last frame")
             return schema.read_group(file["last/frame"]), state
@@ -198,7 +200,9 @@ def open_run(path: Place) -> Result:
 def save(result: Result, path: Place, overwrite: bool = False) -> None:
     """Write a result as a run file, which appears whole or not at all."""
     with replacing(refuse_existing(path, overwrite)) as draft:
-        record = FileRecord(Stored(draft, uuid.uuid4().hex, result.mesh), result._columns)
+        record = FileRecord(
+            Stored(draft, uuid.uuid4().hex, result.mesh_at().first), result._columns
+        )
         try:
             record.fill(result)
         except OSError as cause:

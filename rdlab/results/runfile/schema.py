@@ -11,19 +11,22 @@ import h5py
 import numpy as np
 
 from rdlab import limits
+from rdlab.adapt.rest import Rest
 from rdlab.errors import ProblemError
-from rdlab.frames.frame import Frame, State
+from rdlab.frames.activation import Activation
+from rdlab.frames.frame import Frame, State, Twin
 from rdlab.geometry.mesh import Curving, Mesh
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 from rdlab.readers.attachments import digest
 from rdlab.space.layout import Layout
-from rdlab.stepping.system import Level
+from rdlab.stepping.protocol import Level
 
 FORMAT = "rdlab run"
-VERSION = 1
+VERSION = 2  # 1 had one mesh for all frames
 
 Arrays = dict[str, Any]  # the datasets and attributes of a group
+Meshes = Callable[[np.ndarray | None], Mesh]  # the mesh with these halvings
 
 
 def write_header(file: h5py.File, run: str, columns: Sequence[str]) -> None:
@@ -42,8 +45,10 @@ def read_header(file: h5py.File) -> tuple[str, list[str]]:
     if file.attrs.get("format") != FORMAT:
         raise ValueError("it is some other HDF5 file")
     version = file.attrs["format_version"]
-    if version != VERSION:
-        message = f"This rdlab reads run files of version {VERSION}, not {version}. Upgrade rdlab."
+    if version not in range(1, VERSION + 1):
+        message = (
+            f"This rdlab reads run files of version 1 to {VERSION}, not {version}. Upgrade rdlab."
+        )
         raise ProblemError(message)
     return file.attrs["run"], list(file["history"].attrs["columns"])
 
@@ -105,6 +110,7 @@ def read_problem(file: h5py.File, number: int) -> tuple[bytes, dict[str, bytes]]
 def write_frame(parent: h5py.Group, name: str, frame: Frame, problem: int) -> None:
     arrays = {
         "orders": frame.orders,
+        **_halvings(frame.mesh),
         "coefficients": frame.coefficients,
         "estimates": np.array(list(frame.estimates.values()), float),
     }
@@ -112,12 +118,12 @@ def write_frame(parent: h5py.Group, name: str, frame: Frame, problem: int) -> No
     _write(parent, name, arrays, t=frame.t, problem=problem, unsigned=frame.unsigned, names=names)
 
 
-def as_frame(entries: Arrays, mesh: Mesh, problem: Callable[[int], Problem]) -> Frame:
+def as_frame(entries: Arrays, meshes: Meshes, problem: Callable[[int], Problem]) -> Frame:
     estimates = dict(zip(entries["names"].decode().split(), entries["estimates"], strict=True))
     return Frame(
         float(entries["t"]),
         problem(int(entries["problem"])),
-        mesh,
+        meshes(entries.get("halvings")),
         entries["orders"],
         entries["coefficients"],
         entries["unsigned"],
@@ -130,13 +136,32 @@ def write_state(parent: h5py.Group, state: State) -> None:
         "orders": state.layout.orders.astype(np.uint8),
         "levels": np.array([level.state for level in state.levels]),
     }
-    if state.activation is not None:
-        arrays["activation"] = state.activation
+    arrays |= {**_halvings(state.layout.mesh), "steepness": state.rest.steepness}
+    if state.activation:
+        arrays |= {
+            "activation": state.activation.times,
+            **_halvings(state.activation.mesh, "activation_"),
+        }
     small = {name: getattr(state, name) for name in ("steps", "dt", "peaks", "trusted", "unsigned")}
+    small |= {"background": state.rest.background, "growth": state.rest.growth}
+    if twin := state.twin:
+        arrays |= {"twin": twin.coefficients, "twin_orders": twin.layout.orders.astype(np.uint8)}
+        arrays |= _halvings(twin.layout.mesh, "twin_")
+        small["twin_figures"] = [twin.t, twin.stride, twin.error, twin.lost]
     _write(parent, "state", arrays, times=[float(level.t) for level in state.levels], **small)
 
 
-def as_state(entries: Arrays, mesh: Mesh) -> State:
+def as_state(entries: Arrays, meshes: Meshes) -> State:
+    mesh, activation, twin = meshes(entries.get("halvings")), None, None
+    rest = Rest.stable(np.zeros(len(entries["peaks"])), len(mesh))
+    if "steepness" in entries:
+        rest = Rest(entries["background"], float(entries["growth"]), entries["steepness"])
+    if "activation" in entries:
+        activation = Activation(meshes(entries.get("activation_halvings")), entries["activation"])
+    if "twin" in entries:
+        t, *figures = entries["twin_figures"].tolist()
+        layout = Layout(meshes(entries.get("twin_halvings")), entries["twin_orders"])
+        twin = Twin(layout, t, entries["twin"], *figures)
     levels = zip(entries["times"].tolist(), entries["levels"], strict=True)
     return State(
         layout=Layout(mesh, entries["orders"]),
@@ -146,7 +171,9 @@ def as_state(entries: Arrays, mesh: Mesh) -> State:
         peaks=entries["peaks"],
         trusted=entries["trusted"],
         unsigned=entries["unsigned"],
-        activation=entries.get("activation"),
+        rest=rest,
+        activation=activation,
+        twin=twin,
     )
 
 
@@ -170,6 +197,11 @@ def read_array(dataset: h5py.Dataset, rows: Any = ()) -> Any:
     if dataset.nbytes > dataset.id.get_storage_size():  # it may be compressed, or only claimed
         limits.FILE_SIZE.check(dataset.nbytes / 1e6, dataset.name, "Check the file")
     return dataset[rows]
+
+
+def _halvings(mesh: Mesh, prefix: str = "") -> Arrays:
+    """All that tells a mesh from the first one."""
+    return {f"{prefix}halvings": mesh.leaves.levels.astype(np.uint8)} if mesh.refinement else {}
 
 
 def _write(parent: h5py.Group, name: str, arrays: Arrays, **attributes: Any) -> h5py.Group:

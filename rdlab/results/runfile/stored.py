@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
 from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.refined import mesh_of
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 from rdlab.results.runfile import access, schema
@@ -22,6 +24,7 @@ class Stored:
     def __init__(self, path: Path, run: str, mesh: Mesh) -> None:
         self.path, self.run, self.mesh = path, run, mesh
         self.problems: dict[int, Problem] = {}
+        self._refined: dict[bytes, Mesh] = {}  # the latest few
         self._latest: tuple[int, Frame] | None = None
 
     def read(self, reader: Callable[[h5py.File], access.Value]) -> access.Value:
@@ -42,6 +45,15 @@ class Stored:
             )
         return self.problems[number]
 
+    def refined(self, halvings: np.ndarray | None) -> Mesh:
+        """The first mesh, with each element halved so often."""
+        if halvings is None:
+            return self.mesh
+        key, known = halvings.tobytes(), self._refined
+        mesh = known.get(key) or mesh_of(self.mesh.leaves.with_levels(halvings))
+        self._refined = {**dict(list(known.items())[-3:]), key: mesh}
+        return mesh
+
     def frame(self, number: int) -> Frame:
         latest = self._latest
         if latest is None or latest[0] != number:
@@ -51,7 +63,7 @@ class Stored:
 
     def as_frame(self, entries: schema.Arrays) -> Frame:
         try:
-            frame = schema.as_frame(entries, self.mesh, self.problem)
+            frame = schema.as_frame(entries, self.refined, self.problem)
             if frame.coefficients.shape != (len(frame.problem.species), frame.layout.size):
                 raise ValueError("a frame does not fit its problem and mesh")
         except ProblemError:

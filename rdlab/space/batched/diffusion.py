@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from rdlab.space.batched import congruent, elements
 from rdlab.space.batched.mixed import Mixed
 from rdlab.space.batched.skeleton import ElementCache, Part, Skeleton
 from rdlab.space.batched.standard import Standard
-from rdlab.space.boundary import Condition, Moments, Walls
+from rdlab.space.batched.totals import Totals, loses_totals
+from rdlab.space.batched.walls import Moments, Walls
+from rdlab.space.boundary import Condition
 from rdlab.space.diffusivity import Diffusivity
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.linear.facet_solvers import Choice
-from rdlab.space.linear.sparse import apply, times
+from rdlab.space.linear.sparse import Piece, apply, times
 
 _SAME_WEIGHT = 1e-9  # steps that are equal but for the rounding of the time
 
@@ -29,13 +31,12 @@ class Operator:
         self, formulation: Mixed | Standard, diffusivity: Diffusivity, walls: Sequence[Condition]
     ) -> None:
         self.formulation, self.diffusivity = formulation, diffusivity
-        self.conditions = [condition for condition in walls if condition.kind != "inflow"]
         programs = [diffusivity.program, *(c.rate for c in walls if c.rate)]
         self.steady = not diffusivity.nonlinear and not any(p.uses("t") for p in programs)
         self.key = (
             type(formulation),
             diffusivity.program.fingerprint(),
-            tuple(condition.operator_key() for condition in self.conditions),
+            tuple(condition.operator_key() for condition in walls if condition.kind != "inflow"),
         )
         self.factorisations = 0
         self.choice = Choice(isinstance(formulation, Mixed))
@@ -57,7 +58,13 @@ class Operator:
         return self.diffusivity.at(batch, t, np.maximum(values, lowest), np.maximum(around, lowest))
 
     def factored(
-        self, layout: Layout, weight: float, t: float, state: np.ndarray, floors: np.ndarray
+        self,
+        layout: Layout,
+        walls: Sequence[Condition],
+        weight: float,
+        t: float,
+        state: np.ndarray,
+        floors: np.ndarray,
     ) -> Factored:
         """`state` holds all species, which a nonlinear diffusivity sees no lower than `floors`."""
         skeleton, old = self.skeleton(layout), self._factored.get(weight > 0)
@@ -73,14 +80,15 @@ class Operator:
 
         def element_arrays(number: int, rows: np.ndarray) -> list[np.ndarray]:
             part = skeleton.parts[number]
-            batch = Batch(part.block, rows, Quadrature(2 * (part.order - part.block.order) + 2))
+            extra = 2 * (part.order - part.block.order) + 2
+            batch = Batch(part.block, rows, Quadrature(extra, self.diffusivity.least_degree))
             tensors = self.tensors(batch, t, state, floors)
             return kinds[number].arrays(part, batch, tensors, self.diffusivity.nonlinear)
 
         cache = self._arrays if self.steady else ElementCache()
         each = zip(kinds, skeleton.parts, cache.update(skeleton, element_arrays), strict=True)
         forms = [kind(part, *arrays) for kind, part, arrays in each]
-        factored = Factored(self, skeleton, weight, t, forms, condensed)
+        factored = Factored(self, skeleton, walls, weight, t, forms, condensed)
         self._factored[weight > 0] = factored
         self.factorisations += 1
         return factored
@@ -93,6 +101,7 @@ class Factored:
         self,
         operator: Operator,
         skeleton: Skeleton,
+        conditions: Sequence[Condition],
         weight: float,
         t: float,
         forms: list[Any],
@@ -106,18 +115,29 @@ class Factored:
         blocks = self._condense()
         self._recovery = [recovery for recovery, _ in blocks]
         self.walls = Walls(formulation, skeleton)
-        self.transfer = self.walls.transfer_matrices(operator.conditions, t)
+        self.transfer = self.walls.transfer_matrices(conditions, t)
         pieces = [(part.dofs, system) for part, (_, system) in zip(parts, blocks, strict=True)]
         pieces += [(dofs, self._flux_scale * matrix) for dofs, matrix in self.transfer]
-        fixed = self.walls.fixed(operator.conditions)
+        fixed = self.walls.fixed(conditions)
         touching = [fixed[dofs].any(axis=1) for dofs, _ in pieces]
         self._at_fixed = [
             (d[r], m[r]) for (d, m), r in zip(pieces, touching, strict=True) if r.any()
         ]
         free = ~fixed & (np.arange(len(fixed)) < skeleton.size)
         owners = [part.block.elements for part in parts]
-        owners += self.walls.transfer_elements(operator.conditions)
+        owners += self.walls.transfer_elements(conditions)
         self.system = operator.choice.solver(skeleton, pieces, owners, free)
+        self._totals = None if fixed.any() or not weight else self._totals_to_restore(pieces)
+
+    def _totals_to_restore(self, pieces: list[Piece]) -> Totals | None:
+        skeleton, inside = self.skeleton, len(self.skeleton.parts)
+        constant = np.zeros(skeleton.size + 1)
+        for part in skeleton.parts:
+            constant[part.dofs[:, self.formulation.constant_functions(part)]] = 1
+        mass = skeleton.layout.mesh.volumes.sum() * self._flux_scale / self.weight
+        if not loses_totals(pieces[:inside], pieces[inside:], constant, mass):
+            return None
+        return Totals(skeleton, constant, self.transfer, self.weight)
 
     def _condense(self) -> list[list[np.ndarray]]:
         """Each part's recovery matrices, as `_apply` takes them, and its shared systems."""
@@ -137,11 +157,15 @@ class Factored:
         self, given: np.ndarray, walls: Sequence[Sequence[Condition]] = (), moments: Moments = ()
     ) -> Solution:
         """For several species: `given` is (species, dof), and `walls` their boundary conditions."""
-        if not any(walls):
-            return self._solve(given, None, None)
-        inflow = np.array([self.walls.inflow(conditions, moments) for conditions in walls])
-        values = np.array([self.walls.values(conditions, moments) for conditions in walls])
-        return self._solve(given, self._flux_scale * inflow - times(self._at_fixed, values), values)
+        inflow = load = values = None
+        if any(walls):
+            inflow = np.array([self.walls.inflow(conditions, moments) for conditions in walls])
+            values = np.array([self.walls.values(conditions, moments) for conditions in walls])
+            load = self._flux_scale * inflow - times(self._at_fixed, values)
+        solution = self._solve(given, load, values)
+        if self._totals and moments:
+            self._totals.restore(solution.concentration, solution.shared, given, inflow)
+        return solution
 
     def rate(self, state: np.ndarray, walls: Sequence[Sequence[Condition]], t: float) -> np.ndarray:
         """div(D grad state). This operator must have weight 0."""
@@ -160,7 +184,9 @@ class Factored:
         inflow = np.array([self.walls.inflow(conditions, [(1, t)]) for conditions in walls])
         return self._solve(rate, inflow - times(self.transfer, solution.shared), None).concentration
 
-    def _solve(self, given: np.ndarray, load: Any, values: Any) -> Solution:
+    def _solve(
+        self, given: np.ndarray, load: np.ndarray | None, values: np.ndarray | None
+    ) -> Solution:
         concentration, loads = np.empty(given.shape), []
         for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
             block = part.block
@@ -196,3 +222,35 @@ class Solution:
     def flux(self, number: int) -> np.ndarray:
         """The coefficients of `elements.flux_functions` in one part of a mixed solution."""
         return self.forms[number].flux(self.local(self.skeleton.parts[number]))
+
+
+class Group(NamedTuple):
+    """Species that share one operator, with each one's boundary conditions."""
+
+    operator: Operator
+    species: list[int]
+    walls: list[list[Condition]]
+    background: np.ndarray | None = None
+
+    def around(self, background: np.ndarray) -> Group:
+        """The group that is solved for each species' deviation from a constant."""
+        own = background[self.species]
+        walls = [
+            [condition._replace(background=value) for condition in conditions]
+            for conditions, value in zip(self.walls, own.tolist(), strict=True)
+        ]
+        return self._replace(walls=walls, background=own)
+
+
+class Solved(NamedTuple):
+    """One group's implicit solve. With anchors it was made for `total` times an average state."""
+
+    group: Group
+    factored: Factored
+    solution: Solution
+    moments: Moments
+    given: np.ndarray
+
+    @property
+    def total(self) -> float:
+        return sum(factor for factor, _ in self.moments)

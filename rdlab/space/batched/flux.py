@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rdlab.space import reference
 from rdlab.space.batched import elements
-from rdlab.space.batched.system import Equations, System
-from rdlab.space.layout import Layout
 from rdlab.space.points import Points, transform
 
+if TYPE_CHECKING:
+    from rdlab.space.batched.system import BatchedSystem
 
-class Flux:
+
+class BatchedFlux:
     """In the mixed method it is the HDiv function that the first equation pairs with the state."""
 
-    def __init__(
-        self, equations: Equations, layout: Layout, t: float, state: np.ndarray, species: int
-    ) -> None:
-        if t > 0 and any(math.isclose(t, b, rel_tol=1e-12) for b in equations.breaks_near(t)):
-            t *= 1 - 4e-12  # the state is that before the data jumps
-        self._equations, self._t, self._state = equations, t, layout.padded(state)
+    def __init__(self, system: BatchedSystem, t: float, state: np.ndarray, species: int) -> None:
+        layout = system.layout
+        self._system, self._t, self._state = system, t, layout.padded(state)
         dimension = layout.mesh.dimension
-        self._group = next((g for g in equations.groups if species in g.species), None)
+        self._group = next((g for g in system.groups if species in g.species), None)
         # Components on the reference element: (axis, element, mode).
         self._modal = np.zeros(
             (dimension, len(layout.mesh), reference.modes(dimension, layout.highest + 1))
         )
-        if self._group and equations.mixed:
-            factored = System(equations, layout).factored(self._group, 0.0, t, state)
+        if self._group and system.mixed:
+            factored = system.factored(self._group, 0.0, t, state)
             walls = self._group.walls[self._group.species.index(species)]
             solution = factored.solve(state[[species]], [walls], [(1, t)])
             for number, part in enumerate(solution.skeleton.parts):
@@ -42,9 +40,9 @@ class Flux:
     def at(self, points: Points) -> np.ndarray:
         """(axis, element, point)."""
         local = points.values(self._modal)
-        if self._equations.mixed or not self._group:
+        if self._system.mixed or not self._group:
             return transform(points.jacobians, local) / points.determinants
-        floors = self._equations.floors[:, None, None]
+        floors = self._system.equations.floors[:, None, None]
         diffusivity = self._group.operator.diffusivity
         values = np.maximum(points.values(self._state), floors) if diffusivity.nonlinear else ()
         tensors = diffusivity.at(points, self._t, values)

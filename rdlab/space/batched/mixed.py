@@ -39,6 +39,10 @@ class Mixed:
         table, facets = reference.basis_at(part.order, rule), part.block.mesh.dimension + 1
         return np.kron(np.eye(facets), table).reshape(facets, len(table), -1)
 
+    def constant_functions(self, part: Part) -> slice:
+        """The shared functions that sum to 1."""
+        return slice(None, None, part.dofs.shape[1] // (part.block.mesh.dimension + 1))
+
     def form(self, part: Part, varies_inside: bool) -> type[Constant | Varying]:
         """How these elements hold their diffusivity."""
         return Varying if varies_inside or part.block.curved else Constant

@@ -11,7 +11,7 @@ from rdlab.space.diffusivity import StageError
 from rdlab.space.layout import Layout
 
 if TYPE_CHECKING:
-    from rdlab.space.batched.system import Stage
+    from rdlab.space.batched.system import BatchedStage
 
 _ITERATIONS = 100
 _REMEMBERED = 6
@@ -22,8 +22,8 @@ _GOOD_ENOUGH = {12: 1e-7, 30: 1e-5}
 
 
 def fixed_point(
-    sweep: Callable[[np.ndarray], Stage], state: np.ndarray, layout: Layout, key: str
-) -> Stage:
+    sweep: Callable[[np.ndarray], BatchedStage], state: np.ndarray, layout: Layout, key: str
+) -> BatchedStage:
     """`sweep` solves with the diffusivity of a given state."""
     images: list[np.ndarray] = []
     misses: list[np.ndarray] = []

@@ -1,4 +1,4 @@
-"""The unknowns that elements share, and element matrices that outlive a change of orders."""
+"""The unknowns that elements share, and element matrices that outlive a change of layout."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ class Skeleton:
 
 
 class ElementCache:
-    """Arrays for each element, computed anew only if its order or its facets' orders changed."""
+    """Arrays for each element, computed anew only if it, its order or its facets' orders are new."""
 
     def __init__(self) -> None:
         self._kept: dict[Any, tuple[Part, list[np.ndarray]]] = {}
@@ -89,8 +89,14 @@ class ElementCache:
         if key not in self._kept:
             return [], np.arange(len(elements))
         old, arrays = self._kept[key]
-        rows = np.searchsorted(old.block.elements, elements).clip(max=len(old.dofs) - 1)
-        same = (old.block.elements[rows] == elements) & (old.active[rows] == part.active).all(1)
+        if old.block.mesh is part.block.mesh:
+            known, wanted = old.block.elements, elements
+        else:
+            known = old.block.mesh.leaves.identities[old.block.elements]
+            wanted = part.block.mesh.leaves.identities[elements]
+        order = np.argsort(known, kind="stable")
+        rows = order.take(np.searchsorted(known, wanted, sorter=order), mode="clip")
+        same = (known[rows] == wanted) & (old.active[rows] == part.active).all(axis=1)
         if not same.all() or len(rows) != len(old.dofs):
             arrays = [array.take(rows, axis=0) for array in arrays]
         return arrays, np.flatnonzero(~same)

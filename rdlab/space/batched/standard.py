@@ -62,6 +62,10 @@ class Standard:
         touching = np.linalg.norm(on_facets, axis=1) > 1e-9 * np.linalg.norm(shared, axis=0)
         return reference.basis_at(part.order, rule) @ (on_facets * touching[:, None])
 
+    def constant_functions(self, part: Part) -> slice:
+        """The shared functions that sum to 1."""
+        return slice(part.block.mesh.dimension + 1)
+
     def form(self, part: Part, varies_inside: bool) -> type[Gradients]:
         return Gradients
 

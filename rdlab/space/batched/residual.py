@@ -8,24 +8,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdlab.adapt.recovery import Recovered
 from rdlab.geometry.mesh import Mesh
 from rdlab.space import reference
 from rdlab.space.batched import elements
 from rdlab.space.batched.diffusion import Solution
-from rdlab.space.batched.system import Stage, System
+from rdlab.space.batched.recovery import Recovered
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import transform
+from rdlab.space.protocol import RESIDUAL_PARTS
 
-PARTS = ("flux", "balance", "jump")
+if TYPE_CHECKING:
+    from rdlab.space.batched.system import BatchedStage, BatchedSystem
 
 
-def residual_estimate(system: System, stage: Stage, recovered: Sequence[Recovered]) -> np.ndarray:
+def residual_squares(stage: BatchedStage, recovered: Sequence[Recovered]) -> np.ndarray:
     """The squares of the three parts: (part, species, element)."""
-    squares = np.zeros((len(PARTS), len(stage.value), len(system.layout.mesh)))
+    system = stage.system
+    squares = np.zeros((len(RESIDUAL_PARTS), len(stage.value), len(system.layout.mesh)))
     squares[1] = _balance(system, stage)
     for found in recovered:
         squares[0, found.group.species] = _flux(system, stage, found) / found.total**2
@@ -33,7 +36,7 @@ def residual_estimate(system: System, stage: Stage, recovered: Sequence[Recovere
     return squares
 
 
-def _flux(system: System, stage: Stage, found: Recovered) -> np.ndarray:
+def _flux(system: BatchedSystem, stage: BatchedStage, found: Recovered) -> np.ndarray:
     mesh, operator = system.layout.mesh, found.group.operator
     squares = np.empty((len(found.own), len(mesh)))
     for number, part in enumerate(found.mixed.skeleton.parts):
@@ -41,7 +44,7 @@ def _flux(system: System, stage: Stage, found: Recovered) -> np.ndarray:
         batch = Batch(block, slice(None), Quadrature(2 * (part.order - block.order)))
         tensors = operator.tensors(batch, stage.t, stage.value, system.equations.floors)
         simple = not (block.curved or operator.diffusivity.varies_inside)
-        if simple and operator.diffusivity.scalar and system.equations.mixed:
+        if simple and operator.diffusivity.scalar and system.mixed:
             squares[:, block.elements] = tensors[:, 0, 0, 0] * _flux_energy(found.mixed, number)
             continue
         functions = elements.flux_functions(mesh.dimension, block.order, part.order).modal
@@ -70,7 +73,7 @@ def _flux_energy(mixed: Solution, number: int) -> np.ndarray:
     return mixed.forms[number].energy(gaps)
 
 
-def _balance(system: System, stage: Stage) -> np.ndarray:
+def _balance(system: BatchedSystem, stage: BatchedStage) -> np.ndarray:
     """The discrete balance is exact, so what is left is the reaction less its projection."""
     kinetics = system.equations.kinetics
     squares = np.zeros((len(stage.value), len(system.layout.mesh)))
@@ -91,7 +94,7 @@ def _jump(layout: Layout, found: Recovered) -> np.ndarray:
     )
     squares = np.vecdot(jumps, jumps)[:, mesh.facets]
     # Where the value is given, the jump is to that value.
-    given = [c.sides for c in found.group.operator.conditions if c.kind == "value"]
+    given = [c.sides for c in found.group.walls[0] if c.kind == "value"]
     for part in found.mixed.skeleton.parts if given else ():
         sides = np.concatenate(given)
         sides = sides[np.isin(sides // (mesh.dimension + 1), part.block.elements)]

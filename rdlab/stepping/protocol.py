@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 Anchor = tuple[float, float, np.ndarray]  # (c, t, u) stands for c L(t, u)
 
 
-class System(Protocol):
+class SolvedStage(Protocol):
+    @property
+    def value(self) -> np.ndarray: ...
+
+    def damp(self, error: np.ndarray) -> np.ndarray:
+        """What this stage's L would leave of an error in its right-hand side."""
+
+    def corrected(self, change: np.ndarray, order: int) -> np.ndarray:
+        """The value after the explicit change that ends a Runge-Kutta step of this order."""
+
+
+Solved = TypeVar("Solved", bound=SolvedStage, covariant=True)
+
+
+class SplitSystem(Protocol[Solved]):
     def reaction(self, t: float, state: np.ndarray) -> np.ndarray:
         """F(t, state), the explicit part."""
 
@@ -21,11 +35,8 @@ class System(Protocol):
         given: np.ndarray,
         anchors: Sequence[Anchor],
         guess: np.ndarray,
-    ) -> Any:
-        """A stage whose `value` u is given + weight (L(t, u) + the anchors).
-
-        Its `within_walls` fits a Runge-Kutta step's last explicit change to the boundary values.
-        """
+    ) -> Solved:
+        """A stage whose `value` u is given + weight (L(t, u) + the anchors)."""
 
 
 class Level(NamedTuple):
@@ -36,7 +47,7 @@ class Level(NamedTuple):
     reaction: np.ndarray | None = None
 
 
-class Step(NamedTuple):
+class Step(NamedTuple, Generic[Solved]):
     """`levels` ends with the new state. `stage` is the last implicit one.
 
     `error` is the difference from the embedded scheme, if it was asked for.
@@ -44,7 +55,7 @@ class Step(NamedTuple):
     """
 
     levels: tuple[Level, ...]
-    stage: Any
+    stage: Solved
     error: np.ndarray | None = None
     inner: Sequence[np.ndarray] = ()
 

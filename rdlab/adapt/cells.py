@@ -1,0 +1,148 @@
+"""Formulas sampled and bounded on elements, or on their facets at a boundary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rdlab.formulas.intervals import bounds
+from rdlab.formulas.program import Program, Scope
+from rdlab.formulas.tree import COORDINATES, REGION
+from rdlab.geometry import simplex
+from rdlab.geometry.bisection import Leaves
+from rdlab.geometry.refined import positions, sides_on_roots
+from rdlab.model.data_fields import DataField
+from rdlab.space import reference
+from rdlab.space.layout import Quadrature
+
+_POINTS_AT_ONCE = 200_000
+
+
+class Cells(NamedTuple):
+    """Simplices, each a leaf or a facet of one."""
+
+    leaves: Leaves
+    owners: np.ndarray
+    corners: np.ndarray  # in the reference coordinates of the root
+
+    @classmethod
+    def of(cls, leaves: Leaves, boundary: str) -> Cells:
+        if not boundary:
+            return cls(leaves, np.arange(len(leaves)), leaves.frames)
+        leaf, facet, root_side = sides_on_roots(leaves)
+        kept = np.isin(root_side, leaves.first.boundary_sides.get(boundary, []))
+        vertices = simplex.facets(leaves.first.dimension)[facet[kept]]
+        return cls(leaves, leaf[kept], leaves.frames[leaf[kept, None], vertices])
+
+    def take(self, rows: np.ndarray | slice) -> Cells:
+        return Cells(self.leaves, self.owners[rows], self.corners[rows])
+
+    @property
+    def dimension(self) -> int:
+        return self.corners.shape[1] - 1
+
+    @property
+    def roots(self) -> np.ndarray:
+        return self.leaves.roots[self.owners]
+
+    @property
+    def measures(self) -> np.ndarray:
+        """As if the roots were straight."""
+        first = self.leaves.first
+        if self.dimension == first.dimension:
+            return self.leaves.volumes[self.owners]
+        edges = self.corners[:, 1:] - self.corners[:, :1]
+        edges = edges @ first.jacobians[self.roots].swapaxes(1, 2)
+        squares = abs(np.linalg.det(edges @ edges.swapaxes(1, 2)))
+        return np.sqrt(squares) / math.factorial(self.dimension)
+
+    def centre(self, number: int) -> np.ndarray:
+        middle = np.full((1, self.dimension), 1 / (self.dimension + 1))
+        return self.take(slice(number, number + 1)).places(middle)[0, 0]
+
+    def places(self, local: np.ndarray) -> np.ndarray:
+        """(cell, point, axis) for points of the reference cell."""
+        return positions(self.leaves.first, self.roots, simplex.barycentric(local) @ self.corners)
+
+
+class Samples(NamedTuple):
+    """Each is (field, cell). The misfits are those of the best polynomials."""
+
+    size: np.ndarray  # the integral of the absolute value
+    total: np.ndarray
+    square: np.ndarray
+    misfit: np.ndarray  # the integral of its absolute value
+    misfit_square: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    rough: np.ndarray  # there is a jump or noise, which no refinement makes smooth
+
+
+class FieldSet:
+    """Fields that live on the same cells, at one time."""
+
+    def __init__(self, fields: Sequence[DataField], scope: Scope, t: float = 0.0) -> None:
+        self.fields, self.boundary, self._scope, self.t = fields, fields[0].boundary, scope, t
+        self.program = Program([field.tree for field in fields], scope)
+
+    def at(self, cells: Cells, local: np.ndarray) -> np.ndarray:
+        """(field, cell, point). What is not a finite number is for the run to refuse."""
+        places = cells.places(local)
+        variables = dict(zip(COORDINATES, np.moveaxis(places, -1, 0), strict=False))
+        variables[REGION] = cells.leaves.first.regions[cells.roots, None].astype(float)
+        outputs = self.program({**variables, "t": np.float64(self.t)})
+        values = np.array([np.broadcast_to(output, places.shape[:2]) for output in outputs], float)
+        return np.where(abs(values) < 1e150, values, 0)
+
+    def bounds(self, cells: Cells) -> list[np.ndarray]:
+        """The lowest and highest values, and whether there may be a jump: (field, cell)."""
+        first = cells.leaves.first
+        outline = cells.places(simplex.lattice(cells.dimension, 4 if first.curving else 1))
+        low, high = outline.min(axis=1), outline.max(axis=1)
+        # A jump along a side of the cell is no jump within it.
+        inset = np.minimum(1e-9 * (high - low) + 1e-12 * abs(low), (high - low) / 4)
+        ranges = {
+            axis: span
+            for axis, span in zip(
+                COORDINATES, zip((low + inset).T, (high - inset).T, strict=True), strict=False
+            )
+        }
+        regions = first.regions[cells.roots].astype(float)
+        ranges |= {REGION: (regions, regions), "t": (self.t, self.t)}
+        found = [bounds(field.tree, self._scope, ranges) for field in self.fields]
+        return [
+            np.array([np.broadcast_to(end, len(low)) for end in ends])
+            for ends in zip(*found, strict=True)
+        ]
+
+    def samples(self, cells: Cells, order: int) -> Samples:
+        noisy = bool(self.program.random_calls)
+        is_rough = noisy or self.program.discontinuous
+        quadrature = Quadrature.for_rough_data(cells.dimension) if is_rough else Quadrature(6)
+        rule = quadrature.rule(cells.dimension, order)
+        parts = [self._integrals(batch, order, rule) for batch in _batches(cells, rule)]
+        *integrals, low, high = np.concatenate(parts, axis=2)
+        may_jump = noisy or (is_rough and self.bounds(cells)[2])
+        return Samples(*integrals, low, high, may_jump & (low < high))  # type: ignore[call-arg]
+
+    def totals(self, cells: Cells, rule: reference.Rule) -> np.ndarray:
+        """The integrals (field, cell) by this rule."""
+        parts = [self.at(batch, rule.points) @ rule.weights for batch in _batches(cells, rule)]
+        return np.hstack(parts) * cells.measures
+
+    def _integrals(self, cells: Cells, order: int, rule: reference.Rule) -> np.ndarray:
+        values = self.at(cells, rule.points)
+        fitted = values @ reference.projector(order, rule) @ reference.basis_at(order, rule).T
+        misses = values - fitted
+        means = [f @ rule.weights for f in (abs(values), values, values**2, abs(misses), misses**2)]
+        return np.array(
+            [*(np.array(means) * cells.measures), values.min(axis=2), values.max(axis=2)]
+        )
+
+
+def _batches(cells: Cells, rule: reference.Rule) -> list[Cells]:
+    count = max(_POINTS_AT_ONCE // len(rule.weights), 1)
+    return [cells.take(slice(n, n + count)) for n in range(0, len(cells.owners), count)]

@@ -1,0 +1,98 @@
+"""What a problem asks of every mesh of its run, whatever the solution does."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rdlab import limits
+from rdlab.adapt import corners, data
+from rdlab.adapt.cells import FieldSet
+from rdlab.adapt.lengths import Linearised
+from rdlab.geometry.bisection import Leaves
+from rdlab.model.checks import expected_dofs
+from rdlab.model.data_fields import DataField, coefficient_fields
+from rdlab.space.equations import Equations
+
+_DATA_ORDER = 4  # quadrature at any order integrates what polynomials of this order fit
+_USUAL_TOLERANCE = 1e-3
+# The longest edge over the equations' shortest length, for each order + 1. By dimension.
+_SMALLEST_SIZES = {1: 0.02, 2: 0.15, 3: 0.4}
+
+
+class Demands:
+    """`most_elements` is where refinement stops."""
+
+    def __init__(self, equations: Equations, most_dofs: float = np.inf) -> None:
+        self._equations, problem, first = equations, equations.problem, equations.first_mesh
+        self.tolerance = equations.numerics.space_tolerance or _USUAL_TOLERANCE
+        fitting = min(most_dofs, limits.DOFS.value) / expected_dofs(problem, first.dimension, 1)
+        # Refinement overshoots a little, to keep the mesh conforming.
+        room = max(min(0.7 * fitting - len(first), 3e4), 0)
+        self.most_elements, self.most_for_data = len(first) + int(room), len(first) + int(room / 2)
+        self.for_data = 3 * min(self.tolerance, _USUAL_TOLERANCE)  # of a field's integral
+
+    @cached_property
+    def fields(self) -> list[DataField]:
+        """In 1D a boundary is a point, where nothing can be missed."""
+        equations = self._equations
+        fields = coefficient_fields(equations.problem, equations.formulas)
+        sides = equations.first_mesh.boundary_sides if equations.first_mesh.dimension > 1 else {}
+        return [field for field in fields if not field.boundary or field.boundary in sides]
+
+    @cached_property
+    def has_moving_fields(self) -> bool:
+        return any(field.moving for field in self.fields)
+
+    @property
+    def coarsest(self) -> Leaves:
+        """The coarsest mesh that resolves the corners, and the coefficients that stand still."""
+        return self._standing[0]
+
+    @property
+    def unresolved(self) -> list[tuple[DataField, np.ndarray]]:
+        """Those that it cannot resolve within the limits, each with a place where it does not."""
+        return self._standing[1]
+
+    def with_moving_fields(self, leaves: Leaves, times: Sequence[float]) -> Leaves:
+        moving = [field for field in self.fields if field.moving]
+        for t in times if moving else ():
+            for _, found in self.resolve(moving, leaves, t):
+                leaves = found.leaves
+        return leaves
+
+    def resolve(
+        self, fields: Sequence[DataField], leaves: Leaves, t: float = 0.0
+    ) -> Iterator[tuple[FieldSet, data.Resolved]]:
+        """The fields inside and those on each boundary in turn, each on the mesh so far."""
+        order = min(_DATA_ORDER, self._equations.numerics.order_range[1] + 2)
+        by_place = sorted(fields, key=lambda field: field.boundary)
+        for _, alike in itertools.groupby(by_place, key=lambda field: field.boundary):
+            together = FieldSet(list(alike), self._equations.formulas.scope, t)
+            mark = data.by_integral(together, self.for_data)
+            found = data.resolved(together, leaves, order, mark, self.most_for_data)
+            leaves = found.leaves
+            yield together, found
+
+    def smallest_diameters(self, linearised: Linearised) -> np.ndarray:
+        """For each element. Finer structure than this is gone before any frame could show it."""
+        first, numerics = self._equations.first_mesh, self._equations.numerics
+        order = numerics.order_range[1]
+        usual = _USUAL_TOLERANCE * 10.0 ** (first.dimension - 2)
+        keenness = min(self.tolerance / usual, 1) ** (1 / min(order + 1, 4))
+        factor = _SMALLEST_SIZES[first.dimension] * (order + 1) * keenness
+        smallest = data.SMALLEST * abs(first.bounds).max()
+        return np.maximum(factor * linearised.shortest_lengths(), smallest)
+
+    @cached_property
+    def _standing(self) -> tuple[Leaves, list[tuple[DataField, np.ndarray]]]:
+        equations, unresolved = self._equations, []
+        leaves = equations.first_mesh.leaves
+        leaves = corners.graded(equations, leaves, self.tolerance, self.most_for_data)
+        for together, found in self.resolve([f for f in self.fields if not f.moving], leaves):
+            leaves = found.leaves
+            unresolved += data.unresolved(together, found)
+        return leaves, unresolved

@@ -1,0 +1,191 @@
+"""Fronts that invade an unstable state are pulled by their far tails, which no norm sees.
+
+Any noise ahead of such a front grows into a false one. So elements that the front has not reached
+are held exactly at rest, and the tail between them and the front is resolved relative to its own
+size. Cutting it off at exp(-L) slows the front by pi^2/(2 L^2) of its speed (Brunet and Derrida).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdlab.adapt.lengths import Linearised
+from rdlab.adapt.rest import Rest
+from rdlab.adapt.sharp import degree_squares
+from rdlab.geometry.bisection import Leaves, overlay
+from rdlab.space.equations import Equations
+from rdlab.space.layout import Layout
+from rdlab.space.protocol import System
+from rdlab.stepping.protocol import Level
+
+_QUIET = 0.03  # an element's variation, as a share of the species' largest value
+_MATTERS = 5  # powers of e by which the run could amplify a disturbance
+_UNRESOLVED, _WELL_RESOLVED = 1e-3, 1e-6  # an element's error over its own variation
+_ROUNDING = 1e-15
+_LOUD = 1e-13  # of the species' largest deviation; more than this is never taken away
+# The longest edge times the tail's steepness, for each order + 1. By dimension.
+_SIZES = {1: 0.5, 2: 0.8, 3: 0.9}
+_DEPTH_FACTORS, _DEEPEST_CUTS = {1: 4, 2: 3, 3: 3}, {1: 200, 2: 69, 3: 46}
+
+
+class Tails(NamedTuple):
+    """What a survey found. Each array has an entry for each element."""
+
+    rest: Rest
+    unresolved: np.ndarray
+    delicate: np.ndarray  # resolved, but not so well that the element could be larger
+
+
+def background_of(equations: Equations, layout: Layout, state: np.ndarray) -> np.ndarray:
+    """The unstable uniform state that fills most of the domain, or zeros if there is none."""
+    means = state[:, layout.starts]
+    varying = state.copy()
+    varying[:, layout.starts] = 0
+    flat = np.flatnonzero(~layout.largest(varying).any(axis=0))
+    if not equations.kinetics.has_feedback or not means[:, flat].any():
+        return np.zeros(len(state))
+    growth, _ = Linearised(equations, layout, 0.0, state).instabilities(flat)
+    flat = flat[growth * equations.problem.time.end > _MATTERS]
+    if not len(flat):
+        return np.zeros(len(state))
+    states, which = np.unique(means[:, flat], axis=1, return_inverse=True)
+    return states[:, np.bincount(which.ravel(), layout.mesh.volumes[flat]).argmax()]
+
+
+def survey(
+    linearised: Linearised,
+    state: np.ndarray,
+    background: np.ndarray,
+    error_squares: np.ndarray | float,
+) -> Tails:
+    """`error_squares` are the squared L2 errors (species, element)."""
+    equations, layout = linearised.equations, linearised.layout
+    mesh, deviations = layout.mesh, layout.plus_constants(state, -background)
+    sizes = layout.largest(deviations)
+    # Relative to each element's own size, as the squares of a faint tail would underflow.
+    padded = layout.padded(deviations) / np.where(sizes > 0, sizes, 1)[..., None]
+    variations = np.sqrt(np.vecdot(padded[..., 1:], padded[..., 1:])) * sizes
+    is_quiet = variations <= _QUIET * abs(state).max(axis=1, keepdims=True)
+    growth, steepness = np.zeros((2, len(mesh)))
+    quiet = np.flatnonzero(is_quiet.any(axis=0) & equations.kinetics.has_feedback)
+    growth[quiet], steepness[quiet] = linearised.instabilities(quiet)
+    steepness[growth * equations.problem.time.end < _MATTERS] = 0
+    faint = sizes <= _QUIET * sizes.max(axis=1, keepdims=True)
+    for among in faint[equations.recovering]:  # a tail may cross stable ground to reach more
+        steepness[among & (steepness == 0)] = steepness[among].max(initial=0)
+    varies = is_quiet & (variations > 1e-12 * sizes) & (steepness > 0)
+    errors = np.maximum(np.sqrt(error_squares / mesh.volumes), _top_modes(layout, padded) * sizes)
+    relative = np.divide(errors, variations, out=np.zeros(sizes.shape), where=varies).max(axis=0)
+    rest = Rest(background, float(growth[steepness > 0].max(initial=0)), steepness)
+    return Tails(rest, relative > _UNRESOLVED, relative > _WELL_RESOLVED)
+
+
+def _top_modes(layout: Layout, padded: np.ndarray) -> np.ndarray:
+    """A fifth of the highest degree stands for the error, if that has underflowed."""
+    squares = degree_squares(padded, layout.mesh) / layout.mesh.volumes[:, None]
+    return np.sqrt(squares[:, np.arange(len(layout.mesh)), layout.orders]) / 5
+
+
+def largest_diameters(
+    equations: Equations, rest: Rest, orders: np.ndarray | None = None
+) -> np.ndarray:
+    """Of elements that carry the tail at the right speed: by default at the order they will get."""
+    (low, high), steepness = equations.numerics.order_range, rest.steepness
+    assured = low if equations.numerics.order_rule == "fractions" else high
+    lengths = np.divide(1, steepness, out=np.full(len(steepness), np.inf), where=steepness > 0)
+    modes_across = 1 + (assured if orders is None else orders)
+    return _SIZES[equations.first_mesh.dimension] * modes_across * lengths
+
+
+def too_coarse(equations: Equations, layout: Layout, found: Tails) -> np.ndarray:
+    return found.unresolved & (
+        layout.mesh.leaves.diameters > largest_diameters(equations, found.rest)
+    )
+
+
+def is_resting(layout: Layout, state: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """(species, element): exactly at the background."""
+    resting = state[:, layout.starts] == background[:, None]
+    if resting.any():
+        resting &= layout.largest(layout.plus_constants(state, -background)) == 0
+    return resting
+
+
+def faintest(equations: Equations, rest: Rest) -> float:
+    """The share of its largest deviation below which a species' tail is cut off."""
+    dimension = equations.first_mesh.dimension
+    depth = _DEEPEST_CUTS[1]
+    if equations.numerics.adapts_mesh and rest.growth:  # then depth costs elements
+        reach = np.sqrt(rest.growth * equations.problem.time.end)
+        depth = min(_DEPTH_FACTORS[dimension] * reach, _DEEPEST_CUTS[dimension])
+    return min(float(np.exp(-depth)), _LOUD)
+
+
+class Stilled(NamedTuple):
+    values: np.ndarray
+    held_back: bool  # the tail has reached elements that are too large for it
+    overrun: bool  # and has entered them
+
+
+def stilled(
+    system: System, old: Level, new: np.ndarray, dt: float, rest: Rest, loud: float = _LOUD
+) -> Stilled:
+    """The new state, without what only leaked into elements where nothing drives the species."""
+    equations, layout = system.equations, system.layout
+    if not equations.kinetics.has_feedback:
+        return Stilled(new, False, False)
+    idle = is_resting(layout, old.state, rest.background)
+    idle[equations.kinetics.stiff] = False
+    if not idle.any():
+        return Stilled(new, False, False)
+    assert old.reaction is not None
+    rounding = _ROUNDING * abs(rest.background[:, None])
+    idle &= dt * layout.largest(old.reaction) <= rounding
+    changes = layout.largest(layout.plus_constants(new, -rest.background))
+    largest = changes.max(axis=1, keepdims=True)
+    if not np.isfinite(largest).all():  # that is explained after the step
+        return Stilled(new, False, False)
+    still = idle & (changes <= np.maximum(faintest(equations, rest) * largest, rounding))
+    held_back = overrun = False
+    if equations.numerics.adapts_mesh and rest.growth:
+        too_large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
+        reached = idle & ~still & too_large
+        quiet = changes <= np.maximum(loud * largest, 100 * rounding)
+        still |= reached & quiet
+        held_back, overrun = reached.any(), (reached & ~quiet).any()
+    return Stilled(at_rest(layout, new, rest.background, still), held_back, overrun)
+
+
+def at_rest(
+    layout: Layout, state: np.ndarray, background: np.ndarray, where: np.ndarray
+) -> np.ndarray:
+    """With these (species, element) set to the background."""
+    resting = layout.plus_constants(np.zeros(state.shape), background)
+    return np.where(where[:, layout.owners], resting, state)
+
+
+def refined_ahead(
+    leaves: Leaves, diameters: np.ndarray, resting: np.ndarray, layers: int, most: int
+) -> tuple[Leaves, np.ndarray]:
+    """With so many layers of resting elements, beside the others, no larger than `diameters`.
+
+    Also gives which of the new leaves those are.
+    """
+    resting = resting[resting.any(axis=1) & ~resting.all(axis=1)]
+    while True:
+        ahead = np.zeros(len(leaves), bool)
+        for own in resting if np.isfinite(diameters).any() else ():
+            near = ~own
+            for _ in range(layers):
+                near = leaves.spread(near)
+            ahead |= near & own & np.isfinite(diameters)
+        marked = ahead & (leaves.diameters > diameters)
+        if not marked.any() or len(leaves) >= most:
+            return leaves, ahead
+        finer = leaves.refined(leaves.levels + marked * leaves.first.dimension)
+        parents = overlay(leaves, finer).old
+        if len(finer) == len(leaves):
+            return leaves, ahead
+        leaves, diameters, resting = finer, diameters[parents], resting[:, parents]

@@ -1,0 +1,78 @@
+"""The numerical settings of a run: those that the problem gives, and our choice for the rest."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from rdlab.model.sections import Adapt
+
+if TYPE_CHECKING:
+    from rdlab.model.problem import Problem
+
+OrderRule = Literal["fixed", "fractions", "tolerance"]
+
+
+class _Choice(NamedTuple):
+    orders: tuple[int, int]
+    space_tolerance: float
+    time_tolerance: float
+
+
+# By dimension. Accuracy is cheap on a line, where fronts also travel farthest.
+_CHOICES = {
+    1: _Choice((3, 7), 1e-4, 2e-5),
+    2: _Choice((2, 6), 1e-3, 1e-4),
+    3: _Choice((1, 4), 5e-3, 2e-4),
+}
+# What the orders 0, 1 and 2 can reach in 2D and 3D with a mesh of sensible size.
+_LOW_ORDER_TOLERANCES = (5e-2, 1e-2, 3e-3)
+
+
+class Numerics(NamedTuple):
+    adapts_mesh: bool
+    order_rule: OrderRule
+    order_range: tuple[int, int]
+    space_tolerance: float  # 0 if nothing is held to one
+    time_tolerance: float
+    adapt_every: int  # steps; 0 if neither mesh nor orders adapt
+    tracks_error: bool
+
+
+def numerics_of(problem: Problem) -> Numerics:
+    domain, time, adapt = problem.domain, problem.time, problem.adapt or Adapt()
+    adapts_mesh = not (domain.h or domain.file) if adapt.mesh is None else adapt.mesh
+    tracks_error = adapts_mesh if time.track_error is None else time.track_error
+    rule, order = _order_rule(problem, adapts_mesh), problem.space.order
+    orders = (order, order) if rule == "fixed" else (adapt.min_order, adapt.max_order)
+    space_tolerance, time_tolerance = adapt.tolerance or 0.0, time.tolerance
+    if adapts_mesh:
+        choice = _CHOICES[domain.dimension]
+        if rule == "tolerance":
+            orders = _widened(choice.orders, problem, adapt)
+        reachable = _LOW_ORDER_TOLERANCES[orders[1]] if orders[1] < 3 else 0.0
+        reachable *= 0.1 if domain.dimension == 1 else 1
+        space_tolerance = adapt.tolerance or max(choice.space_tolerance, reachable)
+        if "tolerance" not in time.model_fields_set:
+            time_tolerance = choice.time_tolerance
+    every = adapt.every if adapts_mesh or rule != "fixed" else 0
+    return Numerics(adapts_mesh, rule, orders, space_tolerance, time_tolerance, every, tracks_error)
+
+
+def _order_rule(problem: Problem, adapts_mesh: bool) -> OrderRule:
+    adapt = problem.adapt
+    if adapt is None or adapt.model_fields_set == {"mesh"}:  # that key says nothing of orders
+        is_ours = adapts_mesh and "order" not in problem.space.model_fields_set
+        return "tolerance" if is_ours else "fixed"
+    has_thetas = adapt.model_fields_set & {"theta_min", "theta_max"}
+    return "tolerance" if adapt.tolerance or (adapts_mesh and not has_thetas) else "fractions"
+
+
+def _widened(orders: tuple[int, int], problem: Problem, adapt: Adapt) -> tuple[int, int]:
+    """Our range of orders, as far as the problem leaves its ends open."""
+    starting = [problem.space.order] if "order" in problem.space.model_fields_set else []
+    low, high = min([orders[0], *starting]), max([orders[1], *starting])
+    if "min_order" in adapt.model_fields_set:
+        low, high = adapt.min_order, max(high, adapt.min_order)
+    if "max_order" in adapt.model_fields_set:
+        low, high = min(low, adapt.max_order), adapt.max_order
+    return low, high

@@ -1,0 +1,53 @@
+"""What a run derives from its problem, and keeps until `set` changes that."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from rdlab.adapt.demands import Demands
+from rdlab.geometry.mesh import Mesh
+from rdlab.model.problem import Problem
+from rdlab.space.engines import engine_for
+from rdlab.space.equations import Equations
+from rdlab.space.layout import Layout
+from rdlab.space.protocol import Engine, System, Window
+from rdlab.stepping import control
+from rdlab.stepping.clock import Clock
+
+
+class Setup:
+    """`most_dofs` bounds the refinement of the mesh."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        mesh: Mesh,
+        unsigned: np.ndarray,
+        most_dofs: float = np.inf,
+        previous: Engine | None = None,
+    ) -> None:
+        self.problem, self.most_dofs = problem, most_dofs
+        self.equations = Equations(problem, mesh, unsigned)
+        self.numerics = self.equations.numerics
+        self.engine = engine_for(self.equations, previous)
+        self.demands = Demands(self.equations, most_dofs)
+        self.clock = Clock(problem.time)
+        self.twin_mesh: Mesh | None = None
+        self.twin_layout: tuple[Layout, Layout] | None = None  # the run's latest, and the twin's
+
+    def changed(self, problem: Problem, unsigned: np.ndarray) -> Setup:
+        return Setup(problem, self.equations.first_mesh, unsigned, self.most_dofs, self.engine)
+
+    @cached_property
+    def twin_engine(self) -> Engine:
+        """The twin run has factorisations of its own."""
+        return engine_for(self.equations)
+
+    def window(self, t: float, end: float) -> Window:
+        return control.smooth_window(t, end, self.equations.breaks_near(t))
+
+    def system(self, layout: Layout, t: float, end: float, background: np.ndarray) -> System:
+        """For a step from t to `end`."""
+        return self.engine.system(layout, self.window(t, end), background)
