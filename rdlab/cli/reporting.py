@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import json
-import os
 import re
 import shlex
 import signal
@@ -16,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from rdlab import limits
 from rdlab.errors import AccuracyWarning, Interrupted, ProblemError, SolverError
 
 if TYPE_CHECKING:
@@ -79,9 +79,9 @@ def plain_endings() -> Iterator[None]:
     except OSError as error:
         _end(f"Error: {error}", FAILED)
     except Exception as error:
-        if os.environ.get("RDLAB_DEBUG"):
+        if limits.DEBUG.text:
             raise
-        advice = "This is a fault in rdlab. Set RDLAB_DEBUG=1 to see where."
+        advice = f"This is a fault in rdlab. Set {limits.DEBUG.variable}=1 to see where."
         _end(f"Error: {type(error).__name__}: {error}\n{advice}", FAILED)
 
 

@@ -27,7 +27,7 @@ from rdlab.dashboard.toolbar import Toolbar
 from rdlab.dashboard.transport import Transport
 from rdlab.drawing import jupyter
 from rdlab.errors import ProblemError
-from rdlab.live import allowance, links
+from rdlab.live import links, visitor_limits
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 
@@ -47,7 +47,7 @@ class Dashboard:
         document = pn.state.curdoc
         served = bool(document and document.session_context)
         if served and document:
-            allowance.admit(len(_open_tabs) + 1)
+            visitor_limits.admit(len(_open_tabs) + 1)
             _open_tabs.add(self)
             document.on_session_destroyed(lambda _: self.close())
         self._session = session = Session(problem, served, self._wake)

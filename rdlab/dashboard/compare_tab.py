@@ -9,10 +9,11 @@ from typing import Any
 
 import panel as pn
 
+from rdlab import limits
 from rdlab.dashboard.form import Form, button, row, styled, text
 from rdlab.dashboard.session import Session
 from rdlab.errors import ProblemError, SolverError
-from rdlab.live import allowance, background, controls
+from rdlab.live import background, controls
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 from rdlab.studies.verification import finest_dofs, verify
@@ -121,7 +122,7 @@ class CompareTab(Form):
                 )
             if self.session.served:
                 remedy = "The check runs two orders higher. Use a coarser mesh or a lower order"
-                allowance.DOFS.check(finest_dofs(result), "", remedy)
+                limits.SERVED_DOFS.check(finest_dofs(result), "", remedy)
             outcome.set_result(
                 (result, verify(result.problem, result, stop=lambda: self.session.player.stopped))
             )

@@ -12,7 +12,7 @@ from rdlab.dashboard import editing
 from rdlab.dashboard.components import Text
 from rdlab.dashboard.form import Form, button, column, row, styled, text
 from rdlab.errors import ProblemError
-from rdlab.live import allowance
+from rdlab.live import visitor_limits
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 from rdlab.model.sections import Boundary
@@ -137,7 +137,7 @@ class EditTab(Form):
         note = text()
 
         def edit(problem: Problem) -> Problem:
-            return allowance.read(area.value.encode(), loading.pack(problem, strict=False)[1])
+            return visitor_limits.read(area.value.encode(), loading.pack(problem, strict=False)[1])
 
         def read(problem: Problem) -> str:
             try:

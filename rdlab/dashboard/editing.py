@@ -6,10 +6,10 @@ import contextlib
 import tomllib
 from typing import Any
 
+from rdlab import limits
 from rdlab.errors import ProblemError
 from rdlab.formulas.grammar import RESERVED
 from rdlab.formulas.tree import walk
-from rdlab.live import allowance
 from rdlab.model.formulas import is_formula, leaves, tree_of
 from rdlab.model.problem import Problem
 
@@ -27,7 +27,7 @@ def as_text(value: Any) -> str:
 
 def as_value(text: str) -> Any:
     """The inverse of `as_text`. Nothing typed stands for 0."""
-    allowance.EXPRESSION.check(len(text), "", "Shorten it")
+    limits.SERVED_EXPRESSION.check(len(text), "", "Shorten it")
     text = text.strip() or "0"
     if not text.startswith("["):
         try:

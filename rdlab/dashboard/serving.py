@@ -12,9 +12,10 @@ from typing import Any
 import panel as pn
 from tornado.websocket import WebSocketClosedError
 
+from rdlab import limits
 from rdlab.dashboard import explore, warm_up
 from rdlab.errors import ProblemError
-from rdlab.live import allowance
+from rdlab.live import visitor_limits
 from rdlab.model.problem import Problem
 
 _SWITCH_SECONDS = 0.001  # the longest that a page waits for a solver to let go of the interpreter
@@ -37,7 +38,7 @@ def serve(
     if not 0 < port < 65536:
         raise ProblemError(f"{port} is not a port. Choose one from 1024 to 65535.", "port")
     if problem is not None:
-        allowance.check(problem)
+        visitor_limits.check(problem)
     try:
         server = pn.serve(
             lambda: _page(problem),
@@ -51,7 +52,7 @@ def serve(
             location=False,
             check_unused_sessions_milliseconds=1000,
             unused_session_lifetime_milliseconds=10_000,
-            websocket_max_message_size=int(2e6 * allowance.UPLOAD.value + 4e6),
+            websocket_max_message_size=int(2e6 * limits.SERVED_UPLOAD.value + 4e6),
         )
     except OSError as error:
         if error.errno == errno.EADDRINUSE:

@@ -7,8 +7,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
+from rdlab import limits
 from rdlab.errors import ProblemError
-from rdlab.live import allowance
+from rdlab.live import visitor_limits
 from rdlab.live.player import Player
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
@@ -45,11 +46,11 @@ class Session:
         self.loads = 0  # how many times another problem has replaced this one
         self._pending: list[tuple[Future[Any], Report]] = []
         self._started: Future[None] | None = None
-        limits: dict[str, Any] = {}
+        restrictions: dict[str, Any] = {}
         if served:
-            problem = allowance.sealed(problem)
-            limits = {"check": allowance.check, "max_steps": allowance.STEPS.value}
-        self.player = Player(problem, max_frames=int(allowance.FRAMES.value), **limits)
+            problem = visitor_limits.sealed(problem)
+            restrictions = {"check": visitor_limits.check, "max_steps": limits.SERVED_STEPS.value}
+        self.player = Player(problem, max_frames=int(limits.SERVED_FRAMES.value), **restrictions)
 
     @property
     def problem(self) -> Problem:
@@ -94,7 +95,7 @@ class Session:
         def start() -> Future[None] | None:
             if (problem := read()) is None:
                 return None
-            started = self.player.load(allowance.sealed(problem) if self.served else problem)
+            started = self.player.load(visitor_limits.sealed(problem) if self.served else problem)
             self._started = started
             self.view = View(mesh=self.view.mesh, enlarged=self.view.enlarged)
             self.loads += 1

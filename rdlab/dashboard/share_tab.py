@@ -9,10 +9,11 @@ from typing import Any
 
 import panel as pn
 
+from rdlab import limits
 from rdlab.dashboard.components import Sharing
 from rdlab.dashboard.form import Form, styled, text
 from rdlab.errors import ProblemError
-from rdlab.live import allowance, links
+from rdlab.live import links, visitor_limits
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 
@@ -27,7 +28,7 @@ class ShareTab(Form):
 
         def follow(problem: Problem) -> None:
             fragment, refusal = link_of(problem)
-            largest = allowance.UPLOAD.value * 1e6
+            largest = limits.SERVED_UPLOAD.value * 1e6
             sharing.show(fragment=fragment, page=self.session.served, largest=largest)
             sharing.show(title=problem.title)
             no_link.say(refusal, "error")
@@ -54,12 +55,12 @@ class ShareTab(Form):
 
     def _upload(self, sent: dict[str, Any]) -> None:
         def read() -> Problem:
-            allowance.UPLOAD.check(sent["size"] / 1e6, "", "Use smaller files")
+            limits.SERVED_UPLOAD.check(sent["size"] / 1e6, "", "Use smaller files")
             files = {name: base64.b64decode(content) for name, content in sent["files"]}
             names = [name for name in files if name.lower().endswith(".toml")]
             if len(names) != 1:
                 raise ProblemError("Choose one .toml file, and any files that it names.")
-            return allowance.read(files.pop(names[0]), files)
+            return visitor_limits.read(files.pop(names[0]), files)
 
         self.session.load(read, lambda refusal: self._note.say(refusal, "error"))
 

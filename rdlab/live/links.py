@@ -10,8 +10,9 @@ import base64
 import zlib
 from urllib.parse import parse_qsl, urlencode
 
+from rdlab import limits
 from rdlab.errors import ProblemError
-from rdlab.live import allowance
+from rdlab.live import visitor_limits
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 
@@ -43,13 +44,15 @@ def decode(fragment: str) -> Problem | None:
         )
     if not parts.keys() >= {"v", "problem"}:
         raise ProblemError(_DAMAGED)
-    room, files = int(allowance.UPLOAD.value * 1e6), {}
+    room, files = int(limits.SERVED_UPLOAD.value * 1e6), {}
     for key, text in parts.items():
         if key == "problem" or key.startswith(_FILE):
             files[key] = _expanded(text, room)
             room -= len(files[key])
     source = files.pop("problem")
-    return allowance.read(source, {key.removeprefix(_FILE): data for key, data in files.items()})
+    return visitor_limits.read(
+        source, {key.removeprefix(_FILE): data for key, data in files.items()}
+    )
 
 
 def _squeezed(data: bytes) -> str:
@@ -64,8 +67,8 @@ def _expanded(text: str, room: int) -> bytes:
         raise ProblemError(_DAMAGED) from None
     if len(data) > room:
         raise ProblemError(
-            f"This link holds more than {allowance.UPLOAD.value:g} MB. Use smaller files, "
-            f"or raise the environment variable {allowance.UPLOAD.variable}."
+            f"This link holds more than {limits.SERVED_UPLOAD.value:g} MB. Use smaller files, "
+            f"or raise the environment variable {limits.SERVED_UPLOAD.variable}."
         )
     if not inflater.eof:
         raise ProblemError(_DAMAGED)

@@ -19,6 +19,8 @@ import ngsolve
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from rdlab import limits
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -111,7 +113,7 @@ def shares(count: int) -> list[slice]:
 
 
 def _thread_count() -> int:
-    wanted = os.environ.get("RDLAB_THREADS", "")
+    wanted = limits.THREADS.text
     if wanted.isdecimal():
         return min(max(int(wanted), 1), _MOST_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

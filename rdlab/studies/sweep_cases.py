@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rdlab import limits
 from rdlab.errors import ProblemError, SolverError
-from rdlab.limits import Limit
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 from rdlab.readers.files import replacing
@@ -25,8 +25,6 @@ from rdlab.results import runfile
 from rdlab.results.destination import Place, as_path
 from rdlab.results.result import Result
 from rdlab.run.simulation import Simulation
-
-CASES = Limit("RDLAB_MAX_CASES", 1e4, "cases")
 
 
 class Case(NamedTuple):
@@ -51,7 +49,7 @@ def cases_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Case]:
     if not isinstance(grid, Mapping) or not grid:
         raise ProblemError('Give keys and their values, as in {"parameters.a": [1, 2]}.', "grid")
     values = {key: _values(key, given) for key, given in grid.items()}
-    CASES.check(math.prod(map(len, values.values())), "grid", "Give fewer values")
+    limits.SWEEP_CASES.check(math.prod(map(len, values.values())), "grid", "Give fewer values")
     cases = []
     for combination in itertools.product(*values.values()):
         settings = dict(zip(values, combination, strict=True))
@@ -69,7 +67,7 @@ def _values(key: str, given: Any) -> list[Any]:
     values = []
     if not isinstance(given, str | bytes | Mapping):
         with suppress(TypeError):
-            values = list(itertools.islice(given, int(min(CASES.value, 1e9)) + 1))
+            values = list(itertools.islice(given, int(min(limits.SWEEP_CASES.value, 1e9)) + 1))
     if not values:
         raise ProblemError(f"{given!r:.60} is not a list of values, such as [1, 2].", str(key))
     return [value.item() if isinstance(value, np.generic) else value for value in values]

@@ -7,7 +7,7 @@ import pytest
 
 import rdlab as rd
 from rdlab.dashboard.serving import serve
-from rdlab.live import allowance, links
+from rdlab.live import links, visitor_limits
 
 SMALL = "[domain]\nshape = 'interval'\nx = [0, 1]\n[species.u]\ninitial = 'x'\n[time]\nend = 2\n"
 
@@ -22,7 +22,7 @@ def link(text, version=1):
 def test_every_preset_fits_in_a_link_and_within_the_limits(name):
     problem = links.decode(links.encode(rd.preset(name)))
     assert problem == rd.preset(name) == links.decode(f"#preset={name}")
-    allowance.check(problem)
+    visitor_limits.check(problem)
 
 
 def test_a_link_carries_the_files_that_its_problem_names():
@@ -58,7 +58,7 @@ def test_a_visitor_cannot_name_a_file_of_the_server(tmp_path):
     np.save(path, np.ones((2, 2)))
     assert rd.preset("wave").replace({"species.m.initial": str(path)})
     with pytest.raises(rd.ProblemError, match="not among the files"):
-        allowance.sealed(rd.preset("wave")).replace({"species.m.initial": str(path)})
+        visitor_limits.sealed(rd.preset("wave")).replace({"species.m.initial": str(path)})
     with pytest.raises(rd.ProblemError, match="not among the files"):
         links.decode(link(SMALL.replace("'x'", f"'{path}'")))
 
@@ -79,9 +79,9 @@ def test_a_visitor_cannot_name_a_file_of_the_server(tmp_path):
 def test_a_large_problem_is_refused_until_the_limit_is_raised(changes, variable, monkeypatch):
     problem = rd.preset("wave").replace(changes)
     with pytest.raises(rd.ProblemError, match=f"RDLAB_SERVE_{variable}"):
-        allowance.check(problem)
+        visitor_limits.check(problem)
     monkeypatch.setenv(f"RDLAB_SERVE_{variable}", "1e7")
-    allowance.check(problem)
+    visitor_limits.check(problem)
 
 
 def test_a_port_in_use_is_explained():

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdlab import limits
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
 from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Sampler
 from rdlab.geometry.mesh import Mesh
 from rdlab.readers.files import replacing
-from rdlab.results.exports.options import VALUES, free_name, require, whole_number
+from rdlab.results.exports.options import free_name, require, whole_number
 
 if TYPE_CHECKING:
     import xarray
@@ -45,7 +46,7 @@ def dataset(
     shape = tuple(len(axes[name]) for name in dims)
     fields = len(problem.species) * (1 + flux * len(axes)) + 3
     size = math.prod(shape) * (len(times) * fields + 50)  # locating the points takes room too
-    VALUES.check(size, "resolution", "Use a lower resolution or fewer times")
+    limits.EXPORT_VALUES.check(size, "resolution", "Use a lower resolution or fewer times")
 
     grids = np.meshgrid(*(axes[name] for name in dims), indexing="ij")
     points = np.column_stack([grid.ravel() for grid in reversed(grids)])

@@ -9,9 +9,6 @@ from types import ModuleType
 from typing import Any
 
 from rdlab.errors import ProblemError
-from rdlab.limits import Limit
-
-VALUES = Limit("RDLAB_MAX_EXPORT_VALUES", 2e8, "values")
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -13,12 +13,13 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 
+from rdlab import limits
 from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Fluxes
 from rdlab.geometry import simplex
 from rdlab.readers.files import replacing
-from rdlab.results.exports.options import VALUES, free_name, whole_number
+from rdlab.results.exports.options import free_name, whole_number
 from rdlab.space.points import Points
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ class _Cells:
         parts = _default_parts(result) if resolution is None else resolution
         parts = whole_number(parts, "resolution", 1, 64)
         size = len(mesh) * parts**dimension * (dimension + 9)
-        VALUES.check(size, "resolution", "Use a lower resolution")
+        limits.EXPORT_VALUES.check(size, "resolution", "Use a lower resolution")
         local, cells = subdivision(dimension, parts)
         elements = np.arange(len(mesh))
         self._points = Points(mesh, elements, local)

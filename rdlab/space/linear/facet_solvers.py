@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rdlab import limits
 from rdlab.errors import ProblemError
 from rdlab.geometry.mesh import Mesh
 from rdlab.signals import uninterrupted
@@ -68,12 +68,14 @@ def load_in_advance() -> None:
 
 def _work_before_compiled() -> float:
     choices = {"auto": WORTH_COMPILED, "compiled": 0, "ngsolve": np.inf}
-    wanted = os.environ.get("RDLAB_SOLVER") or "auto"
+    wanted = limits.SOLVER.text or "auto"
     if wanted not in choices:
-        raise ProblemError(f"{wanted!r} is not one of {', '.join(choices)}.", "RDLAB_SOLVER")
+        raise ProblemError(
+            f"{wanted!r} is not one of {', '.join(choices)}.", limits.SOLVER.variable
+        )
     if wanted == "compiled" and not load_compiled():
         remedy = "Install it with `pip install numba`, or unset this environment variable."
-        raise ProblemError(f"The compiled solver needs Numba. {remedy}", "RDLAB_SOLVER")
+        raise ProblemError(f"The compiled solver needs Numba. {remedy}", limits.SOLVER.variable)
     return choices[wanted]
 
 

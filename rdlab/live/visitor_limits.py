@@ -7,36 +7,28 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
+from rdlab import limits
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
-from rdlab.limits import Limit
 from rdlab.model import loading
 from rdlab.model.checks import expected_dofs
 from rdlab.model.domain import Domain
 from rdlab.model.problem import Problem
 from rdlab.readers.attachments import Source, reading_from
 
-DOFS = Limit("RDLAB_SERVE_DOFS", 1e6, "degrees of freedom")
-SOLID_ORDER = Limit("RDLAB_SERVE_ORDER_3D", 5, "as the order in 3D")
-SPECIES = Limit("RDLAB_SERVE_SPECIES", 24, "species")
-EXPRESSION = Limit("RDLAB_SERVE_EXPRESSION", 2000, "characters")
-TEXT = Limit("RDLAB_SERVE_TEXT_KB", 30, "kB of problem file")
-UPLOAD = Limit("RDLAB_SERVE_UPLOAD_MB", 2, "MB")
-FRAMES = Limit("RDLAB_SERVE_FRAMES", 200, "frames")
-STEPS = Limit("RDLAB_SERVE_STEPS", 200_000, "steps")
-TABS = Limit("RDLAB_SERVE_TABS", 60, "open tabs")
-
 
 def admit(tabs: int) -> None:
-    if tabs > TABS.value:
-        reason = TABS.refusal(tabs, "Try again when another has closed")
+    if tabs > limits.SERVED_TABS.value:
+        reason = limits.SERVED_TABS.refusal(tabs, "Try again when another has closed")
         raise ProblemError(f"The server is full. {reason}")
 
 
 def read(text: bytes, files: Mapping[str, bytes]) -> Problem:
     """A visitor's problem file. Sizes are checked first, as parsing takes time."""
-    UPLOAD.check((len(text) + sum(map(len, files.values()))) / 1e6, "", "Use smaller files")
-    TEXT.check(len(text) / 1e3, "", "Shorten it")
+    limits.SERVED_UPLOAD.check(
+        (len(text) + sum(map(len, files.values()))) / 1e6, "", "Use smaller files"
+    )
+    limits.SERVED_TEXT.check(len(text) / 1e3, "", "Shorten it")
     return loading.loads(text, files=files)
 
 
@@ -48,19 +40,19 @@ def sealed(problem: Problem) -> Problem:
 
 def check(problem: Problem, elements: float | None = None) -> None:
     """Refuse a problem that is too large. Until it is meshed, its elements are estimated."""
-    SPECIES.check(len(problem.species), "species", "Use fewer")
+    limits.SERVED_SPECIES.check(len(problem.species), "species", "Use fewer")
     texts = dict(_texts(problem.to_dict(), ""))
-    TEXT.check(sum(map(len, texts.values())) / 1e3, "", "Shorten it")
+    limits.SERVED_TEXT.check(sum(map(len, texts.values())) / 1e3, "", "Shorten it")
     for key, text in texts.items():
         if key != "description":
-            EXPRESSION.check(len(text), key, "Shorten it")
+            limits.SERVED_EXPRESSION.check(len(text), key, "Shorten it")
     domain, highest = problem.domain, problem.order_range[1]
     if domain.dimension == 3:
         key = "adapt.max_order" if problem.adapt else "space.order"
-        SOLID_ORDER.check(highest, key, "Use a lower one")
+        limits.SERVED_SOLID_ORDER.check(highest, key, "Use a lower one")
     dofs = expected_dofs(problem, domain.dimension, elements or _expected_elements(domain))
     key = "domain.file" if domain.file else "domain.h"
-    DOFS.check(dofs, key, "Use a coarser mesh or a lower order")
+    limits.SERVED_DOFS.check(dofs, key, "Use a coarser mesh or a lower order")
 
 
 def _expected_elements(domain: Domain) -> float:
