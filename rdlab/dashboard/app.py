@@ -11,20 +11,20 @@ from weakref import WeakSet
 
 import panel as pn
 
-from rdlab.dashboard.board import OTHER_PLOTS, Board
-from rdlab.dashboard.compare_tab import CompareTab
-from rdlab.dashboard.components import Pulse, static
-from rdlab.dashboard.edit_tab import EditTab
-from rdlab.dashboard.form import text
-from rdlab.dashboard.method_tab import MethodTab
-from rdlab.dashboard.model_tab import ModelTab
+from rdlab.dashboard.bars.notices import Notices
+from rdlab.dashboard.bars.playback_bar import PlaybackBar
+from rdlab.dashboard.bars.toolbar import Toolbar
 from rdlab.dashboard.mouse import Mouse
-from rdlab.dashboard.notices import Notices
-from rdlab.dashboard.scene import Director
+from rdlab.dashboard.panels.board import OTHER_PLOTS, Board
+from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
-from rdlab.dashboard.share_tab import ShareTab, link_of
-from rdlab.dashboard.toolbar import Toolbar
-from rdlab.dashboard.transport import Transport
+from rdlab.dashboard.tabs.compare_tab import CompareTab
+from rdlab.dashboard.tabs.edit_tab import EditTab
+from rdlab.dashboard.tabs.method_tab import MethodTab
+from rdlab.dashboard.tabs.model_tab import ModelTab
+from rdlab.dashboard.tabs.share_tab import ShareTab, link_of
+from rdlab.dashboard.widgets.components import Pulse, static
+from rdlab.dashboard.widgets.form import text
 from rdlab.drawing import jupyter
 from rdlab.errors import ProblemError
 from rdlab.live import links, visitor_limits
@@ -51,10 +51,10 @@ class Dashboard:
             _open_tabs.add(self)
             document.on_session_destroyed(lambda _: self.close())
         self._session = session = Session(problem, served, self._wake)
-        self._director, self._mouse = Director(), Mouse(session)
+        self._scenes, self._mouse = SceneMaker(), Mouse(session)
         self._pulse = Pulse(self._asked, shown={"page": served})
-        self._transport, self._notices = Transport(session), Notices(session)
-        self._toolbar = Toolbar(session, self._director, self._mouse)
+        self._playback, self._notices = PlaybackBar(session), Notices(session)
+        self._toolbar = Toolbar(session, self._scenes, self._mouse)
         self._compare = CompareTab(session)
         self._forms = {
             "Model": ModelTab(session),
@@ -115,7 +115,7 @@ class Dashboard:
         side = part(pn.Column, "side", self._tabs)
         main = part(pn.Column, "main", self._toolbar.layout, self._notices.layout, self._plots)
         body = part(pn.Row, "body", side, main)
-        page = part(pn.Column, "page", self._pulse, self._transport.layout, body)
+        page = part(pn.Column, "page", self._pulse, self._playback.layout, body)
         page.param.update(
             sizing_mode="stretch_both", styles={"height": "100vh" if served else "740px"}
         )
@@ -174,7 +174,7 @@ class Dashboard:
         except ProblemError as error:
             session.refusal = str(error)
         self._plots.styles = {"opacity": "0.15" if loading and self._board else "1"}
-        self._transport.show_state(loading)
+        self._playback.show_state(loading)
         self._notices.refresh(loading)
         if self._is_behind and not self._forms_shown:
             self._forms_shown = not loading  # from the next time on: the first picture comes first
@@ -199,8 +199,8 @@ class Dashboard:
         state = snapshot, view = session.player.snapshot, session.view
         changed, self._drawn = state != self._drawn, state
         if changed and snapshot.result:
-            scene = self._director.scene(snapshot, view)
-            self._transport.show(scene, snapshot)
+            scene = self._scenes.scene(snapshot, view)
+            self._playback.show(scene, snapshot)
             if not (board and board.suits(scene)):
                 self._board = Board(scene.frame.mesh, self._pointed, view.plane, self._zoom)
                 self._board.draw_field(scene)

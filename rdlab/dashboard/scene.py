@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdlab.dashboard.quantities import Quantity, offered
-from rdlab.dashboard.scales import Limits, time_limits
-from rdlab.dashboard.session import View
+from rdlab.dashboard.panels.quantities import Quantity, offered
+from rdlab.dashboard.panels.scales import Limits, time_limits
+from rdlab.dashboard.session import ViewChoices
 from rdlab.frames.frame import Frame
 from rdlab.live.player import Snapshot
 from rdlab.model.problem import Problem
@@ -24,7 +24,7 @@ class Scene:
     run: int
     result: Result
     frame: Frame
-    view: View
+    view: ViewChoices
     quantity: Quantity
     pinned: Result | None
     twin: Frame | None
@@ -54,7 +54,7 @@ class Scene:
         return f"pinned at t = {self.twin.t:.4g}"
 
 
-class Director:
+class SceneMaker:
     """Makes scenes. What the problem offers is worked out once for each problem."""
 
     def __init__(self) -> None:
@@ -67,7 +67,7 @@ class Director:
         self._offered = [*self._offered[-2:], (problem, offered(problem))]
         return self._offered[-1][1]
 
-    def scene(self, snapshot: Snapshot, view: View) -> Scene:
+    def scene(self, snapshot: Snapshot, view: ViewChoices) -> Scene:
         result = snapshot.result
         assert result
         t = result.times[-1] if view.time is None else nearest(result.times, view.time)

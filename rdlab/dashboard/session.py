@@ -18,7 +18,7 @@ Report = Callable[[str], None]  # is given the reason for a refusal, or "" once 
 
 
 @dataclass(frozen=True)
-class View:
+class ViewChoices:
     """The visitor's choices of what to draw. None stands for the default."""
 
     time: float | None = None
@@ -41,7 +41,7 @@ class Session:
 
     def __init__(self, problem: Problem, served: bool, wake: Callable[[], None]) -> None:
         self.served, self.wake = served, wake
-        self.view = View()
+        self.view = ViewChoices()
         self.refusal = ""
         self.loads = 0  # how many times another problem has replaced this one
         self._pending: list[tuple[Future[Any], Report]] = []
@@ -66,7 +66,7 @@ class Session:
         return self._started is not None and not self._started.done()
 
     def look(self, **choices: Any) -> None:
-        self.view = View(**vars(self.view) | choices)
+        self.view = ViewChoices(**vars(self.view) | choices)
         self.wake()
 
     def attempt(
@@ -97,7 +97,7 @@ class Session:
                 return None
             started = self.player.load(visitor_limits.sealed(problem) if self.served else problem)
             self._started = started
-            self.view = View(mesh=self.view.mesh, enlarged=self.view.enlarged)
+            self.view = ViewChoices(mesh=self.view.mesh, enlarged=self.view.enlarged)
             self.loads += 1
             self.player.play()
             started.add_done_callback(keep_old_run_paused)

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from rdlab.dashboard.gallery import THUMBNAILS
-from rdlab.dashboard.quantities import Gauge, offered
-from rdlab.dashboard.scales import Scale
+from rdlab.dashboard.panels.quantities import Gauge, offered
+from rdlab.dashboard.panels.scales import Scale
 from rdlab.drawing.raster import Raster
 from rdlab.frames.frame import Frame
 from rdlab.model.loading import preset, presets

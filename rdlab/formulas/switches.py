@@ -18,7 +18,7 @@ from rdlab.formulas.program import Program
 _SAMPLES = 20_000  # in each span
 _NEARBY = np.array([-100, -37, -3, 3, 37, 100])  # samples; the longest adaptive step spans 400
 _SHARP = 0.1
-_MOST = 200_000
+_MOST_SWITCHES = 200_000
 _HALVINGS = 60
 _ROUNDING = 1e-12
 
@@ -122,9 +122,10 @@ def _changes(
     for _ in range(_HALVINGS if ends.size else 0):
         middle = ends.mean(axis=0)
         ends = changing(np.hstack([[ends[0], middle], [middle, ends[1]]]))
-        if ends.shape[1] > _MOST:
+        if ends.shape[1] > _MOST_SWITCHES:
             raise ProblemError(
-                f"A formula in t switches more than {_MOST:,} times between t = {samples[0]:g} and "
-                f"{samples[-1]:g}, and a step must land on each. Slow it down, or end earlier."
+                f"A formula in t switches more than {_MOST_SWITCHES:,} times between "
+                f"t = {samples[0]:g} and {samples[-1]:g}, and a step must land on each. "
+                "Slow it down, or end earlier."
             )
     return ends

@@ -24,7 +24,7 @@ _DIFFUSION_NOTES = {
 
 
 @dataclass(frozen=True)
-class Slider:
+class SliderRange:
     """A number under a dotted key. The range always holds the value."""
 
     key: str
@@ -42,7 +42,7 @@ class Slider:
         return 10.0 ** math.floor(math.log10(span / 100))
 
 
-def parameter_sliders(problem: Problem) -> list[Slider]:
+def parameter_sliders(problem: Problem) -> list[SliderRange]:
     """One for each parameter. Those that were given a range or a label come first."""
     restarting, sliders = initial_parameters(problem), []
     for name, parameter in sorted(
@@ -63,15 +63,15 @@ def parameter_sliders(problem: Problem) -> list[Slider]:
         )
         label = label if parameter.label else name
         sliders.append(
-            Slider(f"parameters.{name}", label, value, low, high, log, name in restarting)
+            SliderRange(f"parameters.{name}", label, value, low, high, log, name in restarting)
         )
     return sliders
 
 
-def step_slider(problem: Problem) -> Slider:
+def step_slider(problem: Problem) -> SliderRange:
     """For a fixed step. If steps adapt, its value is a step to start from."""
     step = problem.time.step or float(f"{problem.time.end / 500:.1g}")
-    return Slider("time.step", "Step", step, step / 30, step * 30, log=True)
+    return SliderRange("time.step", "Step", step, step / 30, step * 30, log=True)
 
 
 def scheme_note(name: str) -> str:

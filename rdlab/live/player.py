@@ -15,7 +15,7 @@ from typing import Any, Literal
 from rdlab.errors import ProblemError, SolverError
 from rdlab.live import background, controls
 from rdlab.live.live_run import LiveRun, Snapshot
-from rdlab.live.turns import turn
+from rdlab.live.solver_queue import playing_solvers
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 from rdlab.run.simulation import Simulation
@@ -217,7 +217,7 @@ class Player:
             elif not self.playing:
                 self._catch_up()
             else:
-                with turn(self._is_free_to_play):
+                with playing_solvers.turn(self._is_free_to_play):
                     if self._is_free_to_play() and self._attempt(self._play_on):
                         self.playing = False
 

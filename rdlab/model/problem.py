@@ -139,7 +139,7 @@ class Problem(Table):
         packing.save(self, Path(path))
 
     def _repr_html_(self) -> str:
-        from rdlab.notebook import display
+        from rdlab.drawing import display
 
         return display.problem_html(self)
 

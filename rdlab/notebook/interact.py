@@ -10,12 +10,12 @@ from typing import Any
 import ipywidgets
 
 from rdlab.drawing import jupyter
+from rdlab.drawing.display import warnings_html
 from rdlab.drawing.picture import ORDERS, WIDTH, Picture
 from rdlab.errors import ProblemError
 from rdlab.live.controls import step_slider
 from rdlab.live.player import Player, Snapshot
 from rdlab.model.problem import Problem
-from rdlab.notebook.display import warnings_html
 from rdlab.notebook.widgets import value_of, widgets_for
 from rdlab.results.result import Result
 

@@ -10,7 +10,7 @@ import ipywidgets
 
 from rdlab.errors import ProblemError, suggest
 from rdlab.live import controls
-from rdlab.live.controls import Slider
+from rdlab.live.controls import SliderRange
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 
@@ -88,10 +88,10 @@ def _spanning(problem: Problem, key: str, label: str, span: Any) -> Any:
     low, high = min(span[0], value), max(span[1], value)
     if isinstance(value, int):
         return ipywidgets.IntSlider(value, low, high, description=label, continuous_update=False)
-    return _slider(Slider(key, label, value, low, high, log=0 < 100 * low <= high))
+    return _slider(SliderRange(key, label, value, low, high, log=0 < 100 * low <= high))
 
 
-def _slider(slider: Slider) -> Any:
+def _slider(slider: SliderRange) -> Any:
     kind, ends = ipywidgets.FloatSlider, (slider.low, slider.high)
     if slider.log:
         kind, ends = ipywidgets.FloatLogSlider, (math.log10(slider.low), math.log10(slider.high))

@@ -82,6 +82,6 @@ class Plotting:
         return curves.history(self, columns)
 
     def _repr_html_(self: Any) -> str:
-        from rdlab.notebook import display
+        from rdlab.drawing import display
 
         return display.result_html(self)

@@ -21,7 +21,7 @@ from rdlab.results.exports.options import require, whole_number
 from rdlab.results.result import Result
 from rdlab.space import reference
 from rdlab.studies import sweep_cluster
-from rdlab.studies.sweep_cases import Case, Outcome, Shelf, cases_of
+from rdlab.studies.sweep_cases import Case, CaseFolder, Outcome, cases_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +85,7 @@ def sweep(
             raise ProblemError("A cluster has its own workers. Leave this out.", "workers")
     if measure is not None and not callable(measure):
         raise ProblemError("Give a function that takes a Result and gives a dict.", "measure")
-    shelf, table = None if out is None else Shelf(out), _Table(cases, measure)
+    case_folder, table = None if out is None else CaseFolder(out), _Table(cases, measure)
     try:
         with tqdm(total=len(cases), unit="case", disable=not progress) as bar:
             waiting, paths = {}, {}
@@ -93,9 +93,9 @@ def sweep(
                 if isinstance(case.problem, ProblemError):
                     table.add(number, Outcome(None, str(case.problem)))
                     continue
-                if shelf:
-                    paths[number] = shelf.path(case.problem)
-                if kept := shelf and shelf.get(paths[number]):
+                if case_folder:
+                    paths[number] = case_folder.path(case.problem)
+                if kept := case_folder and case_folder.get(paths[number]):
                     table.add(number, kept, paths[number])
                 else:
                     waiting[number] = case.problem
@@ -104,17 +104,19 @@ def sweep(
                 return table.finished()
             with (
                 sweep_cluster.connected(client, workers, len(waiting)) as dask,
-                closing(sweep_cluster.outcomes(dask, waiting, bool(shelf or measure))) as arrivals,
+                closing(
+                    sweep_cluster.outcomes(dask, waiting, bool(case_folder or measure))
+                ) as arrivals,
             ):
                 bar.set_postfix_str("" if dask.nthreads() else "waiting for workers")
                 for number, outcome in arrivals:
-                    if shelf:
-                        shelf.put(paths[number], outcome)
+                    if case_folder:
+                        case_folder.put(paths[number], outcome)
                     table.add(number, outcome, paths.get(number))
                     bar.set_postfix_str("", refresh=False)
                     bar.update()
     except KeyboardInterrupt:
-        advice = "Run it again to go on." if shelf else "With out=FOLDER a sweep can go on."
+        advice = "Run it again to go on." if case_folder else "With out=FOLDER a sweep can go on."
         error = Interrupted(f"Interrupted after {table.count} of {len(cases)} cases. {advice}")
         error.result = table.finished()
         raise error from None

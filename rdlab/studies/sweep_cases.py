@@ -85,7 +85,7 @@ def run_case(problem: Problem, all_frames: bool) -> Outcome:
     return Outcome(result, message, time.perf_counter() - start)
 
 
-class Shelf:
+class CaseFolder:
     """Finished cases in a folder. Each is named after its whole problem, so none goes stale."""
 
     def __init__(self, folder: Place) -> None:

@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 
 import rdlab as rd
-from rdlab.dashboard import editing, gallery, thumbnails
-from rdlab.dashboard.board import Board
-from rdlab.dashboard.compare_tab import CompareTab
-from rdlab.dashboard.components import Pulse
-from rdlab.dashboard.figures import Chart, Curve
-from rdlab.dashboard.method_plots import front_speed
-from rdlab.dashboard.model_tab import ModelTab
-from rdlab.dashboard.quantities import dominant_shades
-from rdlab.dashboard.scales import Scale
-from rdlab.dashboard.scene import Director
-from rdlab.dashboard.session import Session, View
+from rdlab.dashboard import gallery, thumbnails
+from rdlab.dashboard.panels.board import Board
+from rdlab.dashboard.panels.figures import Chart, Curve
+from rdlab.dashboard.panels.method_plots import front_speed
+from rdlab.dashboard.panels.quantities import dominant_shades
+from rdlab.dashboard.panels.scales import Scale
+from rdlab.dashboard.scene import SceneMaker
+from rdlab.dashboard.session import Session, ViewChoices
+from rdlab.dashboard.tabs import editing
+from rdlab.dashboard.tabs.compare_tab import CompareTab
+from rdlab.dashboard.tabs.model_tab import ModelTab
+from rdlab.dashboard.widgets.components import Pulse
 from rdlab.drawing import colours
 from rdlab.live.player import Snapshot
 
@@ -28,7 +29,7 @@ RAMP = rd.Problem(
 
 def drawn(result, **view):
     board = Board(result.mesh, lambda kind, x, y: None)
-    board.draw_field(Director().scene(Snapshot(result), View(**view)))
+    board.draw_field(SceneMaker().scene(Snapshot(result), ViewChoices(**view)))
     board.draw_others(0)
     return board
 
@@ -157,13 +158,13 @@ def test_while_a_problem_loads_the_old_figures_are_not_passed_off_as_its_own():
     session.player._submit(release.wait)
     session.load(lambda: RAMP.replace({"time.end": 2}))
     dashboard._refresh()
-    during = dashboard._transport._readouts.shown["entries"][0], dict(dashboard._plots.styles)
+    during = dashboard._playback._readouts.shown["entries"][0], dict(dashboard._plots.styles)
     release.set()
     session.player.wait()
     dashboard._refresh()
     dashboard.close()
     assert during == (("time", "Starting…", ""), {"opacity": "0.15"})
-    assert dashboard._transport._readouts.shown["entries"][0][2].startswith("of 2")
+    assert dashboard._playback._readouts.shown["entries"][0][2].startswith("of 2")
     assert dashboard._plots.styles == {"opacity": "1"}  # Bokeh would keep a style that was removed
 
 

@@ -26,7 +26,7 @@ _OPERATIONS = {
 }
 
 
-class Equations(NamedTuple):
+class CellEquations(NamedTuple):
     """Every name is "component.variable", except that time is "t"."""
 
     initial: dict[str, float]
@@ -37,7 +37,7 @@ class Equations(NamedTuple):
     millisecond: float  # in the model's unit of time
 
 
-def read_cellml(file: File) -> Equations:
+def read_cellml(file: File) -> CellEquations:
     try:
         import myokit
     except ImportError:
@@ -81,7 +81,7 @@ def _check_values(remarks: list[str]) -> None:
             raise ProblemError(f"{remark} Give it a value in the file.")
 
 
-def _equations(model: Any, myokit: Any) -> Equations:
+def _equations(model: Any, myokit: Any) -> CellEquations:
     def name_of(variable: Any) -> str:
         return "t" if variable is model.time() else variable.qname()
 
@@ -112,7 +112,7 @@ def _equations(model: Any, myokit: Any) -> Equations:
     roles = {v.meta["oxmeta"]: v.qname() for v in everything if "oxmeta" in v.meta}
     unit = model.time().unit()
     timed = unit is not None and myokit.Unit.can_convert(unit, myokit.units.ms)
-    return Equations(
+    return CellEquations(
         initial=dict(zip(map(name_of, states), model.initial_values(True), strict=True)),
         rates={v.qname(): convert(v.rhs()) for v in states},
         variables={

@@ -15,7 +15,7 @@ from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.spelling import spell
 from rdlab.formulas.tree import Call, Tree, rewrite, walk
 from rdlab.readers.attachments import File
-from rdlab.readers.cells.cellml import Equations, read_cellml
+from rdlab.readers.cells.cellml import CellEquations, read_cellml
 from rdlab.readers.cells.singularities import regular_voltage
 
 VOLTAGE = "V"
@@ -31,7 +31,7 @@ class CellModel(NamedTuple):
 
 
 def cell_model(file: File, voltage: str | None) -> CellModel:
-    equations: Equations = file.derive(read_cellml)
+    equations: CellEquations = file.derive(read_cellml)
     inputs = _inputs(equations.variables)
     voltage = _voltage(equations, inputs, voltage)
     rates, variables = _without_pacing(equations, inputs, voltage)
@@ -107,7 +107,7 @@ def _is_pulse(node: Tree, inputs: Mapping[str, set[str]]) -> bool:
     return switches == {"t"} and any(b == 0.0 or _is_pulse(b, inputs) for b in branches)
 
 
-def _voltage(equations: Equations, inputs: Mapping[str, set[str]], given: str | None) -> str:
+def _voltage(equations: CellEquations, inputs: Mapping[str, set[str]], given: str | None) -> str:
     states, variables = list(equations.rates), equations.variables
 
     def called(*names: str | None) -> list[str]:
@@ -133,7 +133,7 @@ def _voltage(equations: Equations, inputs: Mapping[str, set[str]], given: str | 
 
 
 def _without_pacing(
-    equations: Equations, inputs: Mapping[str, set[str]], voltage: str
+    equations: CellEquations, inputs: Mapping[str, set[str]], voltage: str
 ) -> tuple[dict[str, Tree], dict[str, Tree]]:
     """The rates and variables, without those that served only the stimulus."""
 
@@ -173,7 +173,9 @@ def _short_names(qualified: list[str], voltage: str) -> dict[str, str]:
     return names
 
 
-def _is_stiff(state: str, rate: Tree, variables: Mapping[str, Tree], equations: Equations) -> bool:
+def _is_stiff(
+    state: str, rate: Tree, variables: Mapping[str, Tree], equations: CellEquations
+) -> bool:
     """Gates, which are linear in themselves and so cheap to solve for, and whatever is fast."""
     program = Program([rate], Scope({}, variables))
     if not program.uses(state):

@@ -17,7 +17,7 @@ from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
 from rdlab.readers.attachments import File
 from rdlab.readers.meshes import reading
 from rdlab.readers.meshes.indexing import lattice_weights, number_rows, rows_in
-from rdlab.readers.meshes.raw import SIMPLICES, Block, RawMesh
+from rdlab.readers.meshes.raw import SIMPLICES, CellBlock, RawMesh
 
 _FLAT = 1e-7  # of the extent; some formats hold single precision
 _NOT_FLAT = {
@@ -142,7 +142,7 @@ def _assemble(raw: RawMesh) -> tuple[MeshData, np.ndarray]:
     return mesh, centres[np.bincount(places)[places] > 1]
 
 
-def _usable(cells: list[Block], dimension: int) -> list[Block]:
+def _usable(cells: list[CellBlock], dimension: int) -> list[CellBlock]:
     if not dimension:
         raise ProblemError("It has no cells. Generate the mesh before saving it.")
     others: Counter[str] = Counter()
@@ -186,7 +186,7 @@ def _outside(points: np.ndarray, elements: np.ndarray) -> np.ndarray:
 
 
 def _regions(
-    cells: list[Block], numbers: np.ndarray
+    cells: list[CellBlock], numbers: np.ndarray
 ) -> tuple[np.ndarray, dict[str, tuple[str, ...]]]:
     names = list(dict.fromkeys(b.name for b in cells if b.name not in ("", DEFAULT_REGION)))
     if len(names) > 1000:
@@ -207,7 +207,7 @@ def _regions(
 
 
 def _boundaries(
-    facets: list[Block], renumbered: np.ndarray, outside: np.ndarray
+    facets: list[CellBlock], renumbered: np.ndarray, outside: np.ndarray
 ) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
     size = outside.shape[1]
     boundaries, interfaces = {}, []
@@ -224,7 +224,7 @@ def _boundaries(
 
 
 def _curving(
-    cells: list[Block], points: np.ndarray, kept: np.ndarray
+    cells: list[CellBlock], points: np.ndarray, kept: np.ndarray
 ) -> tuple[int, np.ndarray, np.ndarray]:
     dimension, degree = points.shape[1], max(block.degree for block in cells)
     weights = lattice_weights(dimension, degree) / degree

@@ -15,7 +15,7 @@ import numpy as np
 
 from rdlab.errors import ProblemError
 from rdlab.readers.files import decode
-from rdlab.readers.meshes.raw import Block, RawMesh, block, by_tag
+from rdlab.readers.meshes.raw import CellBlock, RawMesh, block, by_tag
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\S+)\s+([01])\s+(\d+)")
 
@@ -53,7 +53,7 @@ def read_gmsh(content: bytes, folder: Path) -> RawMesh:
     rows = re.findall(r'^(\d)[ \t]+(\d+)[ \t]+"?(.*?)"?[ \t]*$', named, re.MULTILINE)
     names = {(int(dimension), int(tag)): name for dimension, tag, name in rows}
     groups = _groups(_section(content, b"Entities"), binary, int(header[3]))
-    blocks: list[Block] = []
+    blocks: list[CellBlock] = []
     for number, cells in enumerate(mesh.cells):
         whole = block(cells.type, cells.dim, cells.data)
         if header[1] == b"4.1":

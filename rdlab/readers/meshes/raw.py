@@ -16,7 +16,7 @@ _QUADRATIC = {"line3": 1, "triangle6": 2, "tetra10": 3}
 _EDGES = ((0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3))  # in the order of meshio's extra nodes
 
 
-class Block(NamedTuple):
+class CellBlock(NamedTuple):
     """Cells of one kind in one group, or in none. A cell in two groups is in two blocks.
 
     A curved simplex lists its corners, and then a node for each row of `lattice_weights`.
@@ -31,21 +31,23 @@ class Block(NamedTuple):
 
 class RawMesh(NamedTuple):
     points: np.ndarray
-    blocks: list[Block]
+    blocks: list[CellBlock]
 
 
-def block(kind: str, dimension: int, nodes: np.ndarray, name: str = "") -> Block:
+def block(kind: str, dimension: int, nodes: np.ndarray, name: str = "") -> CellBlock:
     """From cells with meshio's kinds and node order."""
     if kind not in _QUADRATIC:
-        return Block(kind, dimension, nodes, name)
+        return CellBlock(kind, dimension, nodes, name)
     columns = list(range(dimension + 1))
     for weights in lattice_weights(dimension, 2):
         ends = tuple(np.flatnonzero(weights).tolist())
         columns.append(ends[0] if len(ends) == 1 else dimension + 1 + _EDGES.index(ends))
-    return Block(SIMPLICES[dimension], dimension, nodes[:, columns], name, 2)
+    return CellBlock(SIMPLICES[dimension], dimension, nodes[:, columns], name, 2)
 
 
-def by_tag(cells: Block, tags: np.ndarray, names: Mapping[tuple[int, int], str]) -> Iterator[Block]:
+def by_tag(
+    cells: CellBlock, tags: np.ndarray, names: Mapping[tuple[int, int], str]
+) -> Iterator[CellBlock]:
     """A block for each tag. `names` is by (dimension, tag); a tag without one is its own name."""
     for tag in np.unique(tags).astype(int).tolist():
         name = names.get((cells.dimension, tag)) or (str(tag) if tag else "")
@@ -65,7 +67,7 @@ def from_npz(content: bytes) -> RawMesh:
         size = sum(entry.file_size for entry in arrays.zip.infolist())
         limits.FILE_SIZE.check(size / 1e6, "", "Use a smaller mesh")
         blocks = [
-            Block(kind, int(dimension), arrays[f"arr_{i}"], name, int(degree))
+            CellBlock(kind, int(dimension), arrays[f"arr_{i}"], name, int(degree))
             for i, (kind, dimension, name, degree) in enumerate(arrays["labels"].tolist())
         ]
         return RawMesh(arrays["points"], blocks)

@@ -19,7 +19,7 @@ from rdlab.errors import ProblemError
 from rdlab.readers.attachments import File, base_name
 from rdlab.readers.files import decode, without_declaration
 from rdlab.readers.meshes.gmsh import is_gmsh, read_gmsh
-from rdlab.readers.meshes.raw import Block, RawMesh, block, by_tag, from_npz
+from rdlab.readers.meshes.raw import CellBlock, RawMesh, block, by_tag, from_npz
 from rdlab.readers.meshes.vol import read_vol
 
 _TETGEN = {".node": ".ele", ".ele": ".node"}
@@ -159,7 +159,7 @@ class _Finite(io.FileIO):
         return count
 
 
-def _blocks(mesh: Any) -> Iterator[Block]:
+def _blocks(mesh: Any) -> Iterator[CellBlock]:
     names = {
         (int(value[1]), int(value[0])): name
         for name, value in mesh.field_data.items()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
-from rdlab.dashboard import field_plots, method_plots
+from rdlab.dashboard.panels import field_plots, method_plots
 from rdlab.dashboard.scene import Scene
 from rdlab.drawing.raster import Raster
 from rdlab.formulas.tree import COORDINATES
@@ -54,8 +54,8 @@ class Board:
         zoom: float = 1,
     ) -> None:
         self._mesh, self._zoom = mesh, zoom
-        self._rasters = field_plots.Renewed(partial(_shared_raster, _Shape(mesh), _FIELD_PIXELS))
-        self._small = field_plots.Renewed(partial(_shared_raster, _Shape(mesh), _SMALL_PIXELS))
+        self._rasters = field_plots.LastCall(partial(_shared_raster, _MeshKey(mesh), _FIELD_PIXELS))
+        self._small = field_plots.LastCall(partial(_shared_raster, _MeshKey(mesh), _SMALL_PIXELS))
         self.raster: Raster = self._rasters(plane)
         self._field: Any
         if mesh.dimension == 1:
@@ -70,7 +70,7 @@ class Board:
             plot.figure.on_event(kind, lambda event: on_mouse(event.event_name, event.x, event.y))
         self.layout = models.Column(plot.cell, sizing_mode="stretch_both")
         self._others: list[Any] = []
-        self._arrange = field_plots.Renewed(self._arranged)
+        self._arrange = field_plots.LastCall(self._arranged)
         self.behind = 0  # how many of the other plots show an earlier scene
 
     def suits(self, scene: Scene) -> bool:
@@ -102,7 +102,7 @@ class Board:
         zoom, flat = self._zoom, self._grid == "line"
         return [
             method_plots.EstimateMap(zoom, small),
-            method_plots.Front(zoom),
+            method_plots.FrontChart(zoom),
             field_plots.SpaceTime(zoom, small) if flat else field_plots.Profile(zoom, "profile"),
             method_plots.OrderMap(zoom, small),
             method_plots.OrderHistogram(zoom),
@@ -120,7 +120,7 @@ class Board:
 
 
 @dataclass(frozen=True)
-class _Shape:
+class _MeshKey:
     """A mesh, equal to any other with the same elements in the same places."""
 
     mesh: Mesh = field(compare=False)
@@ -134,6 +134,6 @@ class _Shape:
 
 
 @lru_cache(maxsize=6)
-def _shared_raster(shape: _Shape, pixels: int, plane: Plane) -> Raster:
+def _shared_raster(shape: _MeshKey, pixels: int, plane: Plane) -> Raster:
     """A class opens the same preset many times, and a raster takes tens of megabytes."""
     return Raster(shape.mesh, pixels, dict([plane]) if plane else None)

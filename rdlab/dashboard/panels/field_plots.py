@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
-from rdlab.dashboard.figures import INK, PINNED, Chart, Curve, Map
-from rdlab.dashboard.quantities import Gauge, Quantity, Trace, dominant_shades
-from rdlab.dashboard.scales import Limits, Scale, extremes
+from rdlab.dashboard.panels.figures import INK, PINNED, Chart, Curve, Map
+from rdlab.dashboard.panels.quantities import Gauge, Quantity, Trace, dominant_shades
+from rdlab.dashboard.panels.scales import Limits, Scale, extremes
 from rdlab.dashboard.scene import Scene
 from rdlab.drawing import colours
 from rdlab.drawing.raster import Raster
@@ -20,7 +20,7 @@ _OFF_CENTRE = (0.375, 0.625)  # weights of the two ends; a centre is often a nod
 _MARK = "#ff5a36"
 
 
-class Renewed:
+class LastCall:
     """Keeps what `make` gave until its arguments change."""
 
     def __init__(self, make: Any) -> None:
@@ -33,16 +33,16 @@ class Renewed:
         return self._kept[1]
 
 
-def _scale_of_run(overshoot: float = 0.03) -> Renewed:
-    return Renewed(lambda run, quantity: Scale(quantity.limits, overshoot))
+def _scale_of_run(overshoot: float = 0.03) -> LastCall:
+    return LastCall(lambda run, quantity: Scale(quantity.limits, overshoot))
 
 
 class FieldMap:
     def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot, self._raster = Map("field", zoom, raster.bounds), raster
-        self._scale, self._difference_scale = _scale_of_run(), Renewed(lambda *_: Scale())
-        self._edges = Renewed(self._draw_edges)
-        self._gauge = Renewed(lambda r: Gauge(r.sampler.points, r.sampler))
+        self._scale, self._difference_scale = _scale_of_run(), LastCall(lambda *_: Scale())
+        self._edges = LastCall(self._draw_edges)
+        self._gauge = LastCall(lambda r: Gauge(r.sampler.points, r.sampler))
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         quantity, gauge = scene.quantity, self._gauge(raster)
@@ -79,7 +79,7 @@ class Profile:
 
     def __init__(self, zoom: float, name: str) -> None:
         self.plot, self._scale = Chart(name, zoom), _scale_of_run(0.05)
-        self._gauge = Renewed(self._located)
+        self._gauge = LastCall(self._located)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         whole = len(raster.axes) == 1
@@ -121,7 +121,7 @@ class Profile:
 class Probe:
     def __init__(self, zoom: float) -> None:
         self.plot, self._scale = Chart("probe", zoom), _scale_of_run(0.05)
-        self._traces = [Renewed(self._trace), Renewed(self._trace)]
+        self._traces = [LastCall(self._trace), LastCall(self._trace)]
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         point = tuple(raster.lift(np.array([probe_of(scene, raster)]))[0].tolist())
@@ -144,7 +144,7 @@ class SpaceTime:
     def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot = Map("profile", zoom, [raster.bounds[0], (0, 1)], true_aspect=False)
         self._scale = _scale_of_run()
-        self._trace = Renewed(
+        self._trace = LastCall(
             lambda raster, quantity, run: Trace(Gauge(raster.sampler.points), quantity)
         )
 

@@ -9,17 +9,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _LONGEST_TURN = 0.25  # seconds, after which a slow step no longer holds up the others
-_GLANCE = 0.02
+_POLL_SECONDS = 0.02
 
 
-class Turns:
+class SolverQueue:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._queue: deque[object] = deque()
         self._since = 0.0
 
     @contextmanager
-    def __call__(self, wanted: Callable[[], bool]) -> Iterator[None]:
+    def turn(self, wanted: Callable[[], bool]) -> Iterator[None]:
         """Enters in the order of arrival, or at once when the turn is no longer `wanted`."""
         ticket = object()
         with self._changed:
@@ -30,7 +30,7 @@ class Turns:
                 if time.monotonic() - self._since > _LONGEST_TURN:
                     self._leave(self._queue[0])
                 else:
-                    self._changed.wait(_GLANCE)
+                    self._changed.wait(_POLL_SECONDS)
         try:
             yield
         finally:
@@ -45,4 +45,4 @@ class Turns:
             self._queue.remove(ticket)
 
 
-turn = Turns()
+playing_solvers = SolverQueue()

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from rdlab.dashboard.components import Notice
 from rdlab.dashboard.scene import is_comparable
 from rdlab.dashboard.session import Session
+from rdlab.dashboard.widgets.components import Notice
 from rdlab.errors import SolverError
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import panel as pn
 
 from rdlab import limits
-from rdlab.dashboard.form import Form, button, row, styled, text
 from rdlab.dashboard.session import Session
+from rdlab.dashboard.widgets.form import Form, button, row, styled, text
 from rdlab.errors import ProblemError, SolverError
 from rdlab.live import background, controls
 from rdlab.model.problem import Problem

@@ -8,9 +8,9 @@ from typing import Any
 
 import panel as pn
 
-from rdlab.dashboard import editing
-from rdlab.dashboard.components import Text
-from rdlab.dashboard.form import Form, button, column, row, styled, text
+from rdlab.dashboard.tabs import editing
+from rdlab.dashboard.widgets.components import Text
+from rdlab.dashboard.widgets.form import Form, button, column, row, styled, text
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.model import loading

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from rdlab.dashboard.field_plots import Renewed
-from rdlab.dashboard.figures import INK, PINNED, Chart, Curve, Map
-from rdlab.dashboard.scales import Decades, Scale, extremes
+from rdlab.dashboard.panels.field_plots import LastCall
+from rdlab.dashboard.panels.figures import INK, PINNED, Chart, Curve, Map
+from rdlab.dashboard.panels.scales import Decades, Scale, extremes
 from rdlab.dashboard.scene import Scene
 from rdlab.drawing import colours
 from rdlab.drawing.raster import Raster
@@ -30,11 +30,11 @@ _JUMP = 20  # times the usual move in a step
 _MOST_DECADES = 6
 
 
-class Front:
+class FrontChart:
     """A problem that follows no front shows the species' totals here."""
 
     def __init__(self, zoom: float) -> None:
-        self.plot, self._scale = Chart("front", zoom), Renewed(lambda *_: Scale())
+        self.plot, self._scale = Chart("front", zoom), LastCall(lambda *_: Scale())
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         front = scene.problem.front
@@ -78,7 +78,7 @@ class EstimateMap:
         self.plot = (
             Chart("estimator", zoom, log=True) if flat else Map("estimator", zoom, raster.bounds)
         )
-        self._decades = Renewed(lambda *_: Decades(_MOST_DECADES if flat else 4))
+        self._decades = LastCall(lambda *_: Decades(_MOST_DECADES if flat else 4))
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         name, maps = scene.view.estimate, dict(scene.frame.estimates)

@@ -11,11 +11,11 @@ import numpy as np
 import panel as pn
 
 from rdlab.dashboard import gallery
-from rdlab.dashboard.components import Gallery, Readouts, Slider
-from rdlab.dashboard.field_plots import Renewed
-from rdlab.dashboard.form import button, row, styled
+from rdlab.dashboard.panels.field_plots import LastCall
 from rdlab.dashboard.scene import Scene
 from rdlab.dashboard.session import Session
+from rdlab.dashboard.widgets.components import Gallery, Readouts, Slider
+from rdlab.dashboard.widgets.form import button, row, styled
 from rdlab.frames.frame import Frame
 from rdlab.live.player import Snapshot
 from rdlab.model.loading import preset
@@ -27,7 +27,7 @@ _PACES = {"¼ ×": 0.25, "½ ×": 0.5, "1 ×": 1.0, "2 ×": 2.0, "4 ×": 4.0, "M
 _ENDINGS = {"Once": "pause", "Loop": "repeat", "Endless": "go on"}
 
 
-class Transport:
+class PlaybackBar:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._gallery = Gallery(self._browse, sizing_mode=None)
@@ -37,7 +37,7 @@ class Transport:
         self._readouts = Readouts(sizing_mode=None)
         self._entries: list[tuple[str, str, str]] = []
         self._progress: deque[tuple[float, int]] = deque(maxlen=20)
-        self._uniform_dofs = Renewed(lambda *_: _uniform_dofs(self._frame))
+        self._uniform_dofs = LastCall(lambda *_: _uniform_dofs(self._frame))
         self.layout = row(
             self._gallery,
             self._play,

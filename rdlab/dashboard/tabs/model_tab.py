@@ -7,8 +7,8 @@ from typing import Any
 
 import panel as pn
 
-from rdlab.dashboard.components import static
-from rdlab.dashboard.form import Form, button, text
+from rdlab.dashboard.widgets.components import static
+from rdlab.dashboard.widgets.form import Form, button, text
 from rdlab.live import controls
 from rdlab.model import typeset
 from rdlab.model.problem import Problem
@@ -18,7 +18,7 @@ _MOST_SLIDERS = 10  # until the visitor asks for all, as a cell model has dozens
 
 class ModelTab(Form):
     _all = False
-    _sliders: dict[str, controls.Slider]
+    _sliders: dict[str, controls.SliderRange]
 
     def shape(self, problem: Problem) -> Any:
         return self.session.loads, self._all, tuple(problem.parameters)
@@ -51,7 +51,7 @@ class ModelTab(Form):
             conditions,
         ]
 
-    def _described(self, key: str, problem: Problem) -> controls.Slider:
+    def _described(self, key: str, problem: Problem) -> controls.SliderRange:
         return self._sliders[key]
 
     def _show_all(self) -> None:

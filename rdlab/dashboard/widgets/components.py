@@ -1,4 +1,4 @@
-"""Small parts of the page that Panel lacks. Their scripts are in static/.
+"""Small parts of the page that Panel lacks. Their scripts are in ../static/.
 
 Each parameter travels one way only, so that a late echo never undoes a visitor's change. Text
 travels inside dicts, and the scripts put it in the page as text, never as markup.
@@ -17,7 +17,7 @@ from panel.reactive import ReactiveHTML
 
 @cache
 def static(name: str) -> str:
-    return (Path(__file__).parent / "static" / name).read_text(encoding="utf-8")
+    return (Path(__file__).parents[1] / "static" / name).read_text(encoding="utf-8")
 
 
 def _scripts(name: str) -> dict[str, str]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from rdlab.dashboard.form import Form, row, text
+from rdlab.dashboard.widgets.form import Form, row, text
 from rdlab.live import controls
-from rdlab.live.controls import Slider
+from rdlab.live.controls import SliderRange
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES, SELF_STEPPING
 from rdlab.model.sections import Adapt
@@ -16,7 +16,7 @@ _HIGHEST_OFFERED = 8
 _FIRST_TOLERANCE = 1e-3
 _STEPS = {"fixed": True, "by tolerance": False}
 _MARKINGS = {"by thresholds θ": "thetas", "by tolerance": "tolerance", "uniform": "uniform"}
-Describe = Callable[[Problem], Slider]
+Describe = Callable[[Problem], SliderRange]
 
 
 class MethodTab(Form):
@@ -98,30 +98,32 @@ def _marking(problem: Problem) -> str:
 
 def _theta(name: str, meaning: str) -> Describe:
     label = f"θ {name[-3:]}: {meaning} θ × largest η"
-    return lambda p: Slider(f"adapt.{name}", label, getattr(p.adapt or Adapt(), name), 0, 1)
+    return lambda p: SliderRange(f"adapt.{name}", label, getattr(p.adapt or Adapt(), name), 0, 1)
 
 
 def _tolerance(table: str, label: str) -> Describe:
-    def describe(problem: Problem) -> Slider:
+    def describe(problem: Problem) -> SliderRange:
         value = getattr(getattr(problem, table), "tolerance", None) or _FIRST_TOLERANCE
-        return Slider(f"{table}.tolerance", label, value, min(value, 1e-7), max(value, 0.1), True)
+        return SliderRange(
+            f"{table}.tolerance", label, value, min(value, 1e-7), max(value, 0.1), True
+        )
 
     return describe
 
 
 def _order(key: str, label: str, end: int) -> Describe:
-    def describe(problem: Problem) -> Slider:
+    def describe(problem: Problem) -> SliderRange:
         order = problem.order_range[end]
-        return Slider(key, label, order, 0, max(order, _HIGHEST_OFFERED))
+        return SliderRange(key, label, order, 0, max(order, _HIGHEST_OFFERED))
 
     return describe
 
 
-def _end(problem: Problem) -> Slider:
+def _end(problem: Problem) -> SliderRange:
     end = problem.time.end
-    return Slider("time.end", "End time", end, end / 10, end * 10, log=True)
+    return SliderRange("time.end", "End time", end, end / 10, end * 10, log=True)
 
 
-def _mesh_size(problem: Problem) -> Slider:
+def _mesh_size(problem: Problem) -> SliderRange:
     size = float(f"{problem.domain.mesh_size:.3g}")
-    return Slider("domain.h", "Mesh size h", size, size / 3, size * 4, log=True, restarts=True)
+    return SliderRange("domain.h", "Mesh size h", size, size / 3, size * 4, log=True, restarts=True)

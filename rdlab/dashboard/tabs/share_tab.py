@@ -10,8 +10,8 @@ from typing import Any
 import panel as pn
 
 from rdlab import limits
-from rdlab.dashboard.components import Sharing
-from rdlab.dashboard.form import Form, styled, text
+from rdlab.dashboard.widgets.components import Sharing
+from rdlab.dashboard.widgets.form import Form, styled, text
 from rdlab.errors import ProblemError
 from rdlab.live import links, visitor_limits
 from rdlab.model import loading

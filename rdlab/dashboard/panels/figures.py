@@ -12,8 +12,8 @@ import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
-from rdlab.dashboard.components import static
-from rdlab.dashboard.scales import Limits, ticks
+from rdlab.dashboard.panels.scales import Limits, ticks
+from rdlab.dashboard.widgets.components import static
 
 INK, FAINT, PINNED = "#1d2733", "#5d6b7a", "#6b7683"
 _FONT = "system-ui, sans-serif"

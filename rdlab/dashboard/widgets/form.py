@@ -7,8 +7,8 @@ from typing import Any
 
 import panel as pn
 
-from rdlab.dashboard.components import Slider, Text, static
 from rdlab.dashboard.session import Session
+from rdlab.dashboard.widgets.components import Slider, Text, static
 from rdlab.live import controls
 from rdlab.model.problem import Problem
 
@@ -99,7 +99,9 @@ class Form:
         self._problem = None  # if it is refused, the widget must spring back
         self.session.change(settings)
 
-    def slider(self, describe: Callable[[Problem], controls.Slider], whole: bool = False) -> Slider:
+    def slider(
+        self, describe: Callable[[Problem], controls.SliderRange], whole: bool = False
+    ) -> Slider:
         """Its range only ever widens, so that it does not slip from under the mouse."""
 
         def move(value: float) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 import panel as pn
 
 from rdlab.dashboard import mouse
-from rdlab.dashboard.components import Slider
-from rdlab.dashboard.form import Form, button, column, row, styled
-from rdlab.dashboard.method_plots import ESTIMATES
-from rdlab.dashboard.scene import Director
+from rdlab.dashboard.panels.method_plots import ESTIMATES
+from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
+from rdlab.dashboard.widgets.components import Slider
+from rdlab.dashboard.widgets.form import Form, button, column, row, styled
 from rdlab.drawing.raster import shown
 from rdlab.formulas.tree import COORDINATES
 from rdlab.model.problem import Problem
@@ -23,7 +23,7 @@ _PULSE = 0.01  # of time.end
 
 
 class Toolbar(Form):
-    def __init__(self, session: Session, director: Director, brush: mouse.Mouse) -> None:
+    def __init__(self, session: Session, scenes: SceneMaker, brush: mouse.Mouse) -> None:
         super().__init__(
             session,
             column(
@@ -34,10 +34,10 @@ class Toolbar(Form):
                 }
             ),
         )
-        self._director, self._mouse = director, brush
+        self._scenes, self._mouse = scenes, brush
 
     def shape(self, problem: Problem) -> Any:
-        fields = tuple(self._director.offered(problem))
+        fields = tuple(self._scenes.offered(problem))
         return (
             self.session.loads,
             fields,
@@ -46,7 +46,7 @@ class Toolbar(Form):
         )
 
     def build(self, problem: Problem) -> list[Any]:
-        view, quantities = self.session.view, self._director.offered(problem)
+        view, quantities = self.session.view, self._scenes.offered(problem)
         fields = {f"Show {q.label[:40]}": field for field, q in quantities.items()}
         estimates = {
             label: name for name, label in ESTIMATES.items() if view.verified or name != "verified"

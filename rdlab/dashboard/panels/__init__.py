@@ -1,0 +1,1 @@
+"""The plots. `board.py` lists them and lays them out."""

@@ -1,0 +1,1 @@
+"""The forms at the side of the page."""
