@@ -246,7 +246,8 @@ def _kept(error: SolverError, file: Path | None, stem: str) -> list[str]:
         stopped = file is not None and error.remedy
         return [f"{file} holds the run up to its last good step."] if stopped else []
     if file is None and isinstance(error.result, rd.Result):
-        names = (f"{stem}-interrupted{f'-{n}' * (n > 1)}.h5" for n in itertools.count(1))
+        numbered = (f"{stem}-interrupted-{number}.h5" for number in itertools.count(2))
+        names = itertools.chain([f"{stem}-interrupted.h5"], numbered)
         try:
             file = error.result.export(next(n for n in names if not os.path.lexists(n)))
         except (ProblemError, SolverError) as failure:

@@ -30,7 +30,7 @@ def problem_html(problem: Problem) -> str:
     about = f'<div style="max-width:50em">{escape(problem.description)}</div>'
     return _card(
         problem.title,
-        about * bool(problem.description),
+        about if problem.description else "",
         f'<div style="display:flex;flex-wrap:wrap;gap:.5em 3em;margin:.6em 0">{body}</div>',
         _faint(f"To t = {problem.time.end:g}: {_method(problem)}."),
     )
@@ -78,7 +78,7 @@ def _accuracy(result: Result) -> list[str]:
     last = result.frame().estimates.get("sharp_estimate")
     if last is None or len(result.times) == 1:
         return []
-    whole = " rd.verify(problem, result) estimates that of the whole run." * (not result.changes)
+    whole = "" if result.changes else " rd.verify(problem, result) estimates that of the whole run."
     return [f"The last step's relative error in space is about {np.linalg.norm(last):.1g}.{whole}"]
 
 
@@ -114,7 +114,7 @@ def _image(png: bytes, width: int, words: str) -> str:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def _faint(words: str) -> str:
@@ -122,5 +122,5 @@ def _faint(words: str) -> str:
 
 
 def _card(title: str, *parts: str) -> str:
-    heading = f'<div style="font-weight:600;font-size:1.1em">{escape(title)}</div>' * bool(title)
+    heading = f'<div style="font-weight:600;font-size:1.1em">{escape(title)}</div>' if title else ""
     return f'<div class="tex2jax_ignore mathjax_ignore">{heading}{"".join(parts)}</div>'

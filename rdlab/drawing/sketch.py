@@ -32,7 +32,9 @@ def sketch(mesh: Mesh, with_elements: bool = True) -> bytes:
     for name, sides in list(named.items())[:_MOST_NAMES]:
         centres = mesh.points[mesh.side_vertices(sides)].mean(axis=1)
         place = centres[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
-        axes.text(*place, *[0.9] * (mesh.dimension == 1), name, bbox=_TAG_BOX, **_TAG)
+        if mesh.dimension == 1:
+            place = place[0], 0.9  # above the line
+        axes.text(*place, name, bbox=_TAG_BOX, **_TAG)
     if 1 < len(mesh.region_names) <= _MOST_NAMES:
         keys = [Patch(color=tint) for tint in _tints(mesh)]
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2.4}

@@ -199,9 +199,9 @@ class _Parser:
             return reduce(lambda a, b: call(name, a, b), arguments)
         wanted = 2 if name == "pow" else FUNCTIONS[name][0]
         if len(arguments) != wanted:
+            noun = "argument" if wanted == 1 else "arguments"
             self.fail(
-                f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}."
-                + self.decimal_comma(),
+                f"{name} takes {wanted} {noun}, not {len(arguments)}." + self.decimal_comma(),
                 token,
             )
         return call("^" if name == "pow" else name, *arguments)
@@ -224,7 +224,9 @@ class _Parser:
 
     def decimal_comma(self) -> str:
         mended = re.sub(r"(?<=\d),(?=\d)", ".", self.text)
-        return f" Decimals take a point: did you mean {_quote(mended)}?" * (mended != self.text)
+        if mended == self.text:
+            return ""
+        return f" Decimals take a point: did you mean {_quote(mended)}?"
 
     def fail(self, message: str, token: _Token) -> NoReturn:
         raise ProblemError(f"In {_quote(self.text)}, at character {token.start + 1}: {message}")

@@ -59,13 +59,7 @@ class Program:
                 self._outputs = [self._slot(tree) for tree in trees]
         except RecursionError:
             raise ProblemError("They are nested too deeply. Flatten them.", "definitions") from None
-        # A cell model has hundreds of intermediate arrays, of which few are needed at once.
-        last_use = {slot: number for number, call in enumerate(self._calls) for slot in call[3]}
-        self._plan: list[tuple[int, Callable[..., Any], tuple[int, ...], list[int]]] = [
-            (slot, function, arguments, []) for slot, _, function, arguments in self._calls
-        ]
-        for slot in last_use.keys() - set(self._outputs):
-            self._plan[last_use[slot]][3].append(slot)
+        self._plan = self._with_spent_slots()
 
     def __call__(self, variables: Mapping[str, Any]) -> list[Any]:
         values = self._slots.copy()
@@ -91,10 +85,8 @@ class Program:
             for position, value in enumerate(self._slots[argument] for argument in arguments):
                 if value is None or math.isfinite(value):
                     continue
-                harmless = operation in ("min", "max", *COMPARISONS) or (operation, position) == (
-                    "/",
-                    1,
-                )
+                is_divisor = operation == "/" and position == 1
+                harmless = is_divisor or operation in ("min", "max", *COMPARISONS)
                 if math.isnan(value) or not harmless:
                     return float(value)
         return None
@@ -164,6 +156,18 @@ class Program:
                 if operation in operations:
                     found.append((operation, partial(values_of, arguments)))
         return found
+
+    def _with_spent_slots(self) -> list[tuple[int, Callable[..., Any], tuple[int, ...], list[int]]]:
+        """Each call, with the slots that nothing reads after it.
+
+        A cell model has hundreds of intermediate arrays, of which few are needed at once.
+        """
+        plan, needed_later = [], set(self._outputs)
+        for slot, _, function, arguments in reversed(self._calls):
+            spent = list(set(arguments) - needed_later)
+            needed_later.update(arguments)
+            plan.append((slot, function, arguments, spent))
+        return plan[::-1]
 
     def _slot(self, tree: Tree) -> int:
         if isinstance(tree, Call):

@@ -94,7 +94,7 @@ def _pixels(file: File) -> np.ndarray:
 def _image(pixels: np.ndarray, bounds: np.ndarray) -> Field:
     """Indexed [z, y, x] over the bounding box, with the first row on top, as `imshow` draws it."""
     if pixels.ndim != len(bounds):
-        colour = " For a colour image, take image.mean(axis=2)." * (pixels.ndim == 3)
+        colour = " For a colour image, take image.mean(axis=2)." if pixels.ndim == 3 else ""
         raise ProblemError(
             f"The image has shape {pixels.shape}, but the domain has {len(bounds)} "
             f"dimensions. Give it one axis for each.{colour}"

@@ -38,7 +38,7 @@ def save(problem: Problem, path: Path) -> None:
     def place(file: File) -> str:
         written = PurePosixPath(file.replace("\\", "/"))
         there = not written.is_absolute() and _holds(path.parent / written, file.content)
-        return _place(file, [written] * there, files, path.parent)
+        return _place(file, [written] if there else [], files, path.parent)
 
     text = to_toml(problem, place)
     with replacing(path) as draft:

@@ -85,7 +85,7 @@ def _explain(fault: Any) -> ProblemError:
     path = [str(part) for part in fault["loc"]]
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, ProblemError):
-        return ProblemError(cause.reason, ".".join(path + [cause.key] * bool(cause.key)))
+        return ProblemError(cause.reason, ".".join([*path, cause.key] if cause.key else path))
     if fault["type"] == "missing":
         return ProblemError("This is required. Add it.", ".".join(path))
     wanted = {
@@ -103,7 +103,8 @@ def shown(value: Any) -> str:
 
 def _number(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        hint = " Write it with a decimal point and without quotes." * isinstance(value, str)
+        is_text = isinstance(value, str)
+        hint = " Write it with a decimal point and without quotes." if is_text else ""
         raise ProblemError(f"{shown(value)} is not a number.{hint}")
     size: Any = abs(value if isinstance(value, int) else float(value))
     if not size < 1e300:

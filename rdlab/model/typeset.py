@@ -87,19 +87,23 @@ def _equation(problem: Problem, name: str) -> Iterator[str]:
             diffusivity = _indexed("D", name)
             regional.append(_line(diffusivity, _EQUALS, _value(species.diffusion)))
         else:
-            diffusivity = m.factor(_brief(species.diffusion)) * (species.diffusion != 1)
+            diffusivity = "" if species.diffusion == 1 else m.factor(_brief(species.diffusion))
         gradient = m.row(diffusivity, '<mspace width="0.17em"></mspace>', _NABLA, symbol)
         terms.append(m.row(_NABLA, m.operator("·"), m.fenced(gradient)))
     if isinstance(species.reaction, Mapping):
-        terms.append(m.operator("+") * bool(terms) + _indexed("f", name))
+        terms.append(_added_to(terms, _indexed("f", name)))
         regional.append(_line(_indexed("f", name), _EQUALS, _value(species.reaction)))
     elif species.reaction != 0:
         terms.append((m.term if terms else m.expression)(_brief(species.reaction)))
     if any(stimulus.species == name for stimulus in problem.stimulus):
-        terms.append(m.operator("+") * bool(terms) + _indexed("s", name))
+        terms.append(_added_to(terms, _indexed("s", name)))
     rate = m.fraction(_PARTIAL + symbol, _PARTIAL + m.name("t"))
     yield _line(rate, _EQUALS, *(terms or [m.number(0)]))
     yield from regional
+
+
+def _added_to(earlier_terms: list[str], term: str) -> str:
+    return m.operator("+") + term if earlier_terms else term
 
 
 def _stimulus(stimulus: Stimulus) -> str:
@@ -107,7 +111,8 @@ def _stimulus(stimulus: Stimulus) -> str:
     when += [m.text(" for "), _value(stimulus.duration)]
     if stimulus.period is not None:
         when += [m.text(", every "), _value(stimulus.period)]
-        when += [m.text(f", {stimulus.count} times")] * bool(stimulus.count)
+        if stimulus.count:
+            when.append(m.text(f", {stimulus.count} times"))
     return _line(_indexed("s", stimulus.species), _EQUALS, _initial(stimulus.amount), *when)
 
 

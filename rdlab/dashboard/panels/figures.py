@@ -4,6 +4,7 @@
 # mypy: disable-error-code="arg-type, attr-defined"
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -267,7 +268,7 @@ def _thinned(curve: Curve) -> Curve:
     x, y = np.asarray(curve.x, float), np.asarray(curve.y, float)
     if len(x) <= 2 * _MOST_POINTS:
         return curve
-    run = -(-2 * len(x) // _MOST_POINTS)
+    run = math.ceil(2 * len(x) / _MOST_POINTS)
     starts = np.arange(0, len(x) - run + 1, run)
     runs = y[: len(starts) * run].reshape(-1, run)
     lowest = np.nan_to_num(runs, nan=np.inf).argmin(axis=1)

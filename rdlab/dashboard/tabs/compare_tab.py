@@ -145,5 +145,5 @@ def _about(pinned: Result | None, problem: Problem) -> str:
                 value = getattr(value, name, None)
         listed.append(f"no {key}" if value is None else f"{key} = {value!s:.40}")
     had = ", ".join(listed) or "the same settings as now"
-    midway = " It was changed on the way." * bool(pinned.changes)
+    midway = " It was changed on the way." if pinned.changes else ""
     return f"Pinned up to t = {pinned.times[-1]:.6g}, with {had}.{midway}"

@@ -51,7 +51,7 @@ class EditTab(Form):
             text("Press Enter to apply a field. A new name becomes a slider."),
             self.watch(chooser, self._choose),
             *(self._field(key, label) for key, (label, _) in _fields(problem, name).items()),
-            *[text(f"Boundaries of {name}", "body")] * bool(sides),
+            *([text(f"Boundaries of {name}", "body")] if sides else []),
             *(self._wall(name, side) for side in sides),
             text("Species (restarts)", "heading"),
             row(newcomer, button("Add species", add, sizing_mode=None)),
@@ -118,7 +118,7 @@ class EditTab(Form):
             if kind.value == _WALLS[0]:
                 walls[side] = {"inflow": 0} if "all" in walls else None
             walls = {key: wall for key, wall in walls.items() if wall}
-            typed = list(table.values()) * (kind.value != _WALLS[0])
+            typed = [] if kind.value == _WALLS[0] else list(table.values())
             return editing.edited(problem, {f"species.{name}.boundary": walls}, typed)
 
         def read(number: int, problem: Problem) -> str:
@@ -157,7 +157,9 @@ def _fields(problem: Problem, name: str) -> dict[str, tuple[str, Any]]:
         regional = value if isinstance(value, Mapping) else {"": value}
         for region, entry in list(regional.items())[:_MOST_FIELDS]:
             place = region and (" elsewhere" if region == "default" else f" in {region}")
-            label = f"{title} of {name}{place}" + " (restarts)" * (part == "initial")
+            label = f"{title} of {name}{place}"
+            if part == "initial":
+                label += " (restarts)"
             fields[f"{key}.{region}" if region else key] = label, entry
     if len(problem.definitions) <= _MOST_FIELDS:
         for defined, formula in problem.definitions.items():

@@ -43,7 +43,7 @@ class ModelTab(Form):
         return [
             title,
             description,
-            *[text("Parameters", "heading")] * bool(keys),
+            *([text("Parameters", "heading")] if keys else []),
             *sliders,
             text("Equations", "heading"),
             equations,

@@ -39,7 +39,7 @@ class ShareTab(Form):
         return [
             text(
                 "The link holds the whole problem, but not what was painted by hand."
-                + " It opens where `rdlab serve` is running." * (not self.session.served)
+                + ("" if self.session.served else " It opens where `rdlab serve` is running.")
             ),
             no_link,
             sharing,

@@ -136,7 +136,8 @@ class _Cells:
 def _default_parts(result: Result) -> int:
     """Enough points to determine each polynomial, unless that makes very many cells."""
     mesh = result.mesh
-    order = max(result.problem.order_range[1], int(result.orders(0).max()), 3 * bool(mesh.curving))
+    for_curves = 3 if mesh.curving else 0
+    order = max(result.problem.order_range[1], int(result.orders(0).max()), for_curves)
     affordable = int((_MANY_CELLS / len(mesh)) ** (1 / mesh.dimension))
     return max(min(order * (2 if mesh.dimension == 1 else 1), affordable), 1)
 
