@@ -43,7 +43,7 @@ def summary(result: Result, seconds: float) -> str:
     lines = [
         f"Reached t = {result.times[-1]:g} in {len(history) - 1:,} steps ({seconds:.1f} s), "
         f"with {len(result.times):,} frames.",
-        f"{len(result.mesh):,} elements of order {span}, {history['dofs'].iloc[-1]:,} unknowns.",
+        f"{len(orders):,} elements of order {span}, {history['dofs'].iloc[-1]:,} unknowns.",
     ]
     for name, species in list(problem.species.items())[:_MOST_SPECIES]:
         is_known = species.exact is not None

@@ -35,7 +35,7 @@ def explore(problem: Problem | str | None = None) -> Dashboard:
 def warm_up(problem: Problem | None) -> None:
     """Do once what the first visitor would otherwise wait for, and fail now on a bad problem."""
     result = Simulation(problem or preset(_FIRST_PRESET), warn=False).result
-    board = Board(result.mesh, lambda kind, x, y: None)
+    board = Board(result.frame().mesh, lambda kind, x, y: None)
     board.draw_field(SceneMaker().scene(Snapshot(result), ViewChoices()))
     board.draw_others(0)
     gallery.cards()

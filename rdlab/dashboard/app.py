@@ -15,7 +15,7 @@ from rdlab.dashboard.bars.notices import Notices
 from rdlab.dashboard.bars.playback_bar import PlaybackBar
 from rdlab.dashboard.bars.toolbar import Toolbar
 from rdlab.dashboard.mouse import Mouse
-from rdlab.dashboard.panels.board import OTHER_PLOTS, Board
+from rdlab.dashboard.panels.board import SMALL_PANELS, Board
 from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.tabs.compare_tab import CompareTab
@@ -212,7 +212,7 @@ class Dashboard:
         if board and changed:
             board.draw_others(_LULL_PLOTS if self._crowded else 1)
         elif board and time.monotonic() - self._field_drawn > _LULL:
-            board.draw_others(_LULL_PLOTS if session.player.active else OTHER_PLOTS)
+            board.draw_others(_LULL_PLOTS if session.player.active else len(SMALL_PANELS))
         return bool(board and board.behind)
 
     def _pointed(self, kind: str, x: float, y: float) -> None:

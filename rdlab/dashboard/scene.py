@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdlab.dashboard.panels.quantities import Quantity, offered
-from rdlab.dashboard.panels.scales import Limits, time_limits
+from rdlab.dashboard.panels.scales import time_limits
 from rdlab.dashboard.session import ViewChoices
+from rdlab.drawing import quantities
+from rdlab.drawing.colours import Limits
+from rdlab.drawing.quantities import Quantity
+from rdlab.drawing.sample_points import Moment
 from rdlab.frames.frame import Frame
 from rdlab.live.player import Snapshot
 from rdlab.model.problem import Problem
@@ -32,6 +35,14 @@ class Scene:
     @property
     def problem(self) -> Problem:
         return self.result.problem
+
+    @property
+    def moment(self) -> Moment:
+        return Moment.of(self.result, self.frame.t)
+
+    @property
+    def twin_moment(self) -> Moment | None:
+        return Moment.of(self.pinned, self.twin.t) if self.pinned and self.twin else None
 
     @property
     def times(self) -> Limits:
@@ -61,10 +72,10 @@ class SceneMaker:
         self._offered: list[tuple[Problem, dict[str, Quantity]]] = []
 
     def offered(self, problem: Problem) -> dict[str, Quantity]:
-        for known, quantities in self._offered:
+        for known, menu in self._offered:
             if known is problem:
-                return quantities
-        self._offered = [*self._offered[-2:], (problem, offered(problem))]
+                return menu
+        self._offered = [*self._offered[-2:], (problem, quantities.offered(problem))]
         return self._offered[-1][1]
 
     def scene(self, snapshot: Snapshot, view: ViewChoices) -> Scene:
@@ -78,11 +89,17 @@ class SceneMaker:
                 t = _last_shared_time(result, pinned, t)
             twin = pinned.frame(nearest(pinned.times, t))
         frame = result.frame(t)
-        quantities = self.offered(result.problem)
-        quantity = quantities.get(view.field or "") or next(iter(quantities.values()))
-        if quantity.field not in self.offered(frame.problem):
-            quantity = next(iter(self.offered(frame.problem).values()))
-        if pinned and quantity.field not in self.offered(pinned.problem):
+        menu = self.offered(result.problem)
+        name = view.field or next(iter(menu))
+        if name not in menu:  # another spelling, or a choice that this problem lacks
+            name = quantities.named(result.problem, name).name
+        if name not in menu:
+            name = next(iter(menu))
+        if name not in self.offered(frame.problem):
+            menu = self.offered(frame.problem)
+            name = next(iter(menu))
+        quantity = menu[name]
+        if pinned and name not in self.offered(pinned.problem):
             pinned = twin = None
         return Scene(snapshot.run, result, frame, view, quantity, pinned, twin)
 
@@ -91,7 +108,7 @@ def is_comparable(pinned: Result | None, result: Result) -> bool:
     return bool(
         pinned
         and list(pinned.problem.species) == list(result.problem.species)
-        and pinned.mesh.dimension == result.mesh.dimension
+        and pinned.frame().mesh.dimension == result.frame().mesh.dimension
     )
 
 

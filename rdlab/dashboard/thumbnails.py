@@ -9,16 +9,19 @@ import sys
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from PIL import Image
 
 from rdlab.dashboard.gallery import THUMBNAILS
-from rdlab.dashboard.panels.quantities import Gauge, offered
 from rdlab.dashboard.panels.scales import Scale
+from rdlab.drawing.colours import species_colour
+from rdlab.drawing.on_axes import image_style
+from rdlab.drawing.picture import Picture
+from rdlab.drawing.quantities import offered
 from rdlab.drawing.raster import Raster
-from rdlab.frames.frame import Frame
+from rdlab.drawing.sample_points import Moment
 from rdlab.model.loading import preset, presets
+from rdlab.results.result import Result
 from rdlab.run.simulation import Simulation
 
 _WIDTH, _HEIGHT = 300, 200
@@ -37,40 +40,41 @@ _MOMENTS = {
 }
 
 
-def draw(frame: Frame) -> Image.Image:
+def draw(result: Result) -> Image.Image:
     """The problem's first view. A map is cropped to fill the card, unless it is long and thin."""
-    raster, quantity = Raster(frame.mesh, _WIDTH), next(iter(offered(frame.problem).values()))
-    values = Gauge(raster.sampler.points, raster.sampler).read(quantity, frame)
+    mesh, quantity = result.frame().mesh, next(iter(offered(result.problem).values()))
+    raster = Raster(mesh, _WIDTH)
+    picture = Picture.of(raster, quantity, Moment.of(result))
     figure = Figure((_WIDTH / 100, _HEIGHT / 100), dpi=100, facecolor="#eef1f5")
     axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
-    if frame.mesh.dimension == 1:
-        for row, colour in zip(values, quantity.colours, strict=True):
+    if not raster.is_map:
+        for number, row in enumerate(picture.values):
+            colour = species_colour(number)
             axes.plot(raster.centres[0], row, color=colour, linewidth=2.5)
             axes.fill_between(raster.centres[0], row, color=colour, alpha=0.15)
         axes.margins(0, 0.15)
     else:
-        low, high = Scale(quantity.limits).fit([values])
-        picture = raster.dominant(frame) if quantity.is_dominant else values.reshape(raster.shape)
-        colours = ListedColormap(quantity.palette)
-        axes.imshow(picture, colours, vmin=low, vmax=high, origin="lower", interpolation="bilinear")
+        picture = picture.on_scale(Scale(quantity.limits).fit([picture.values]))
+        style = image_style(picture.colouring)
+        axes.imshow(picture.pixels, origin="lower", interpolation="bilinear", **style)
         rows, columns = raster.shape
-        if raster.sampler.inside.all() and columns < 1.5 * rows:
+        if raster.points.inside(mesh).all() and columns < 1.5 * rows:
             axes.set_ylim(rows / 2 - 0.5 + np.array([-1, 1]) * columns * _HEIGHT / _WIDTH / 2)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(_COLOURS)
 
 
-def save(name: str, frame: Frame) -> None:
+def save(name: str, result: Result) -> None:
     THUMBNAILS.mkdir(exist_ok=True)
-    draw(frame).save(THUMBNAILS / f"{name}.png", optimize=True)
+    draw(result).save(THUMBNAILS / f"{name}.png", optimize=True)
 
 
 def main(names: list[str]) -> None:
     for name in names or [n for n in presets() if not (THUMBNAILS / f"{n}.png").exists()]:
         problem = preset(name)
         until = _MOMENTS.get(name, 1) * problem.time.end
-        save(name, Simulation(problem, max_frames=0).run(until, progress=True).frame())
+        save(name, Simulation(problem, max_frames=0).run(until, progress=True))
 
 
 if __name__ == "__main__":

@@ -1,1 +1,6 @@
-"""Pictures of frames."""
+"""Pictures of frames.
+
+`quantities` says what can be drawn, `colours` how it is coloured, `overlays` what lies over it and
+`raster` where its pixels are. A `Picture` joins the four. The back ends only put one on a screen:
+`plots/` with HoloViews, `on_axes` with Matplotlib, and the dashboard's `Map` with Bokeh.
+"""

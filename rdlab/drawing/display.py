@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdlab.drawing import picture, sketch
+from rdlab.drawing import live_png, sketch
 from rdlab.errors import ProblemError
 from rdlab.geometry.build import build_mesh
 from rdlab.model import typeset
@@ -37,23 +37,24 @@ def problem_html(problem: Problem) -> str:
 
 
 def result_html(result: Result) -> str:
-    problem, table, orders = result.problem, result.history, result.orders()
+    problem, table = result.problem, result.history
+    mesh, orders = result.frame().mesh, result.frame().orders
     span = "–".join(map(str, sorted({orders.min(), orders.max()})))
     steps, frames = _count(len(table) - 1, "step"), _count(len(result.times), "frame")
     facts = [
         f"t = {result.times[-1]:g} after {steps}, {frames}",
-        f"{len(result.mesh):,} {_ELEMENTS[result.mesh.dimension]} of order {span}",
+        f"{len(mesh):,} {_ELEMENTS[mesh.dimension]} of order {span}",
         f"{table['dofs'].iloc[-1]:,} unknowns",
         f"{problem.space.formulation}, {problem.time.scheme}",
     ]
     changes = [f"At t = {t:g}: {what}" for t, what in result.changes]
     if len(changes) > _MOST_CHANGES:
         changes = [f"{len(changes)} changes during the run, listed in result.changes."]
-    png = picture.Picture(result.mesh).png(result)
+    png = live_png.LivePng(mesh).png(result)
     return _card(
         f"Result: {problem.title}" if problem.title else "Result",
         f"<div>{escape(' · '.join(facts))}</div>",
-        _image(png, picture.WIDTH, "The last frame, and the history of the run"),
+        _image(png, live_png.WIDTH, "The last frame, and the history of the run"),
         *map(_faint, [*_accuracy(result), *changes]),
         warnings_html(result.warnings),
     )

@@ -2,52 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from rdlab.drawing import colours
+from rdlab.drawing.sample_points import SamplePoints, mesh_key
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
-from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Sampler
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
-from rdlab.model.checks import DOMINANT
-from rdlab.model.problem import Problem
+
+Plane = Mapping[str, float] | None
 
 _POINTS_ON_A_CURVED_EDGE = 9
-_MOST_CURVES = 4
-
-
-class Shown(NamedTuple):
-    """`field` is a species, an expression in them, or `DOMINANT`."""
-
-    field: str
-    label: str
-    limits: tuple[float, float] | None
-
-
-def shown(problem: Problem, field: str | None = None) -> Shown:
-    """What to draw: by default what `problem.view` names, or else the first diffusing species."""
-    view = problem.view
-    first = min(problem.species, key=lambda name: problem.species[name].diffusion == 0)
-    default = first if view.field is None else str(view.field)
-    field = default if field is None else field
-    label = "dominant species" if field == DOMINANT else field
-    if field != default:
-        return Shown(field, label, None)
-    return Shown(field, view.label or label, view.range)
-
-
-def curves_shown(problem: Problem, field: str | None = None) -> list[Shown]:
-    """Likewise along a line, where a few species fit into one plot."""
-    view, names = shown(problem, field), list(problem.species)
-    chosen = field or problem.view.field or not 1 < len(names) <= _MOST_CURVES
-    if chosen and view.field != DOMINANT:
-        return [view]
-    return [Shown(name, name, problem.view.range) for name in names]
 
 
 class Raster:
@@ -56,12 +28,12 @@ class Raster:
     The default plane halves the shortest side. `axes` names the picture's axes, `centres` has the
     pixel centres along each, and `bounds` a row (low, high) for each. Pictures are indexed
     [row, column] with row 0 at the bottom, and are NaN outside the domain.
+
+    `mesh` only lays the pixels out. Values and edges come from the mesh of the frame being drawn.
     """
 
-    def __init__(
-        self, mesh: Mesh, pixels: int = 300, plane: Mapping[str, float] | None = None
-    ) -> None:
-        self.mesh = mesh
+    def __init__(self, mesh: Mesh, pixels: int = 300, plane: Plane = None) -> None:
+        self.mesh, self._plane = mesh, plane
         self.cut = _cut(mesh, plane)  # (axis number, position), or None below 3D
         self._kept = [a for a in range(mesh.dimension) if not self.cut or a != self.cut[0]]
         self.axes = tuple(COORDINATES[axis] for axis in self._kept)
@@ -75,7 +47,35 @@ class Raster:
         ]
         grids = np.meshgrid(*self.centres)
         self.shape = grids[0].shape
-        self.sampler = Sampler(mesh, self.lift(np.column_stack([g.ravel() for g in grids])))
+        self._sampler = Sampler(mesh, self.lift(np.column_stack([g.ravel() for g in grids])))
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self.points = SamplePoints(self._sampler.points, (self.mesh, self._sampler))
+        self._lines: dict[str, tuple[Mesh, np.ndarray]] = {}
+        self._coarser: dict[int, Raster] = {}
+
+    def copy(self) -> Raster:
+        """It shares the located pixels, but remembers its own frames."""
+        other = copy(self)
+        other._start_afresh()
+        return other
+
+    def coarser(self, pixels: int) -> Raster:
+        if pixels not in self._coarser:
+            self._coarser[pixels] = Raster(self.mesh, pixels, self._plane)
+        return self._coarser[pixels]
+
+    @property
+    def is_map(self) -> bool:
+        """As opposed to a line."""
+        return len(self.axes) == 2
+
+    @property
+    def proportion(self) -> float:
+        """Height over width, for a figure. Only a very thin domain is stretched."""
+        sides = np.diff(self.bounds)[:, 0]
+        return float(np.clip(sides[1] / sides[0], 0.1, 4)) if self.is_map else 0.45
 
     @property
     def caption(self) -> str:
@@ -87,43 +87,54 @@ class Raster:
         points = np.asarray(points, float)
         return np.insert(points, *self.cut, axis=1) if self.cut else points
 
-    def field(self, frame: Frame, expression: str) -> np.ndarray:
-        return self.sampler.field(frame, expression).reshape(self.shape)
+    def shaped(self, values: np.ndarray) -> np.ndarray:
+        """Rows of values at `points` as rows of pictures."""
+        return values.reshape(-1, *self.shape)
 
-    def species(self, frame: Frame) -> np.ndarray:
-        """All of them: (species, row, column)."""
-        return self.sampler.species(frame).reshape(-1, *self.shape)
-
-    def dominant(self, frame: Frame) -> np.ndarray:
-        """RGBA bytes, (row, column, 4), in the colours of `colours.species_colour`."""
-        return colours.dominant(self.species(frame))
-
-    def flux(self, frame: Frame, species: str) -> np.ndarray:
-        """(axis of the domain, row, column)."""
-        return self.sampler.flux(frame, species).T.reshape(-1, *self.shape)
-
-    def per_element(self, values: np.ndarray) -> np.ndarray:
-        return self.sampler.per_element(np.asarray(values, float)).reshape(self.shape)
-
-    def edges(self) -> np.ndarray:
+    def edges(self, mesh: Mesh) -> np.ndarray:
         """The mesh as one line (point, axis), broken by rows of NaN. In 1D, its vertices."""
-        return self._line(self.mesh.facet_sides[:, 0], self.mesh.facet_sides[:, 1])
+        return self._kept_line("edges", mesh, lambda mesh: mesh.facet_sides.T)
 
-    def outline(self) -> np.ndarray:
+    def outline(self, mesh: Mesh) -> np.ndarray:
         """Likewise the boundary and the borders between regions."""
-        return self._line(*border_sides(self.mesh))
+        return self._kept_line("outline", mesh, border_sides)
 
-    def _line(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        mesh = self.mesh
+    def _kept_line(self, name: str, mesh: Mesh, sides: Callable[[Mesh], Any]) -> np.ndarray:
+        if name not in self._lines or self._lines[name][0] is not mesh:
+            self._lines[name] = mesh, self._line(mesh, *sides(mesh))
+        return self._lines[name][1]
+
+    def _line(self, mesh: Mesh, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         apart = (mesh.side_vertices(first) != mesh.side_vertices(second)).any(axis=1)  # periodic
         sides = np.concatenate([first, second[apart]])
         if mesh.dimension == 1:
             return mesh.points[mesh.side_vertices(sides)[:, 0]]
         if not self.cut:
             return broken_line(side_curves(mesh, sides))
-        return broken_line(_sections(mesh.points[mesh.side_vertices(sides)], *self.cut))[
-            :, self._kept
-        ]
+        segments = _sections(mesh.points[mesh.side_vertices(sides)], *self.cut)
+        return broken_line(segments)[:, self._kept]
+
+
+def shared_raster(mesh: Mesh, pixels: int = 300, plane: Plane = None) -> Raster:
+    """Locating the pixels is most of the cost of a map, and takes tens of megabytes.
+
+    So it is done once for equal meshes, as when a class opens the same preset many times.
+    """
+    return _located(_Pixels(mesh_key(mesh), pixels, _cut(mesh, plane), mesh, plane)).copy()
+
+
+@dataclass(frozen=True)
+class _Pixels:
+    elements: tuple[Any, ...]
+    count: int
+    cut: tuple[int, float] | None
+    mesh: Mesh = field(compare=False)
+    plane: Plane = field(compare=False)
+
+
+@lru_cache(maxsize=6)
+def _located(pixels: _Pixels) -> Raster:
+    return Raster(pixels.mesh, pixels.count, pixels.plane)
 
 
 def border_sides(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
@@ -157,7 +168,7 @@ def _sections(triangles: np.ndarray, axis: int, position: float) -> np.ndarray:
     return (start + fractions[:, None] * (end - start)).reshape(-1, 2, 3)
 
 
-def _cut(mesh: Mesh, plane: Mapping[str, float] | None) -> tuple[int, float] | None:
+def _cut(mesh: Mesh, plane: Plane) -> tuple[int, float] | None:
     if mesh.dimension < 3:
         if plane:
             raise ProblemError("Only a 3D domain can be cut. Leave this out.", "plane")

@@ -11,7 +11,8 @@ import ipywidgets
 
 from rdlab.drawing import jupyter
 from rdlab.drawing.display import warnings_html
-from rdlab.drawing.picture import ORDERS, WIDTH, Picture
+from rdlab.drawing.live_png import WIDTH, LivePng
+from rdlab.drawing.sample_points import same_domain
 from rdlab.errors import ProblemError
 from rdlab.live.controls import step_slider
 from rdlab.live.player import Player, Snapshot
@@ -33,8 +34,7 @@ def interact(
     """Play a problem in the background, with sliders that act on the running simulation.
 
     `controls` names parameters or dotted keys; by default it is the parameters. A dict gives each
-    a range (low, high) or a list of choices. `field` and `plane` are as in `Result.plot`, and
-    the field may also be "orders".
+    a range (low, high) or a list of choices. `field` and `plane` are as in `Result.plot`.
     """
     if not isinstance(problem, Problem):
         raise ProblemError(f"{problem!r:.60} is not a Problem. Use rd.preset or rd.load first.")
@@ -73,7 +73,7 @@ class Interaction(ipywidgets.VBox):
         self._ready = False
         self._player = Player(problem, self._draw_later)
         result = self._player.result
-        self._picture, self._run = Picture(result.mesh, field, plane), 0
+        self._picture, self._run = LivePng(result.frame().mesh, field, plane), 0
         self._draw(self._player.snapshot)
         self._ready = True
 
@@ -176,8 +176,8 @@ class Interaction(ipywidgets.VBox):
         assert result is not None
         with self._drawing:
             field = self._show.value or None
-            if result.mesh is not self._picture.raster.mesh:
-                self._picture = Picture(result.mesh, field, self._plane)
+            if not same_domain(result.frame().mesh, self._picture.raster.mesh):
+                self._picture = LivePng(result.frame().mesh, field, self._plane)
             if (field, snapshot.run) != (self._picture.field, self._run):
                 self._picture.field, self._run = field, snapshot.run
                 self._picture.forget_scales()
@@ -197,7 +197,7 @@ class Interaction(ipywidgets.VBox):
 def _fields(problem: Problem, field: str | None) -> list[tuple[str, str]]:
     """What the menu offers, with what is shown first at its head."""
     species = list(problem.species) if len(problem.species) > 1 else []
-    names = dict.fromkeys([field or "", "", *species, ORDERS])
+    names = dict.fromkeys([field or "", "", *species, "orders"])
     return [(name or problem.view.label or "solution", name) for name in names]
 
 

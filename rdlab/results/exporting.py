@@ -37,8 +37,8 @@ class Exporting:
 
         .pvd (every frame) and .vtu (one) are for ParaView; .csv is the history; .nc is
         `to_xarray`; .png, .svg and .pdf draw one frame; .gif, .mp4 and .html show them all; .h5
-        is a run file. Pictures show `field`, or several side by side: a species, an expression,
-        "dominant", "order", "activation" or an estimate. docs/files.md has the other options.
+        is a run file. Pictures show `field`, or several side by side: anything that `plot`
+        takes. docs/files.md has the other options.
         """
         suffix = as_path(path).suffix.lower()
         write = _writer(suffix, path)

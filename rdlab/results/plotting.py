@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
-Plane = Mapping[str, float] | None
+from rdlab.drawing import overlays, quantities
+from rdlab.drawing.raster import Plane
+from rdlab.errors import ProblemError, suggest
 
 
 class Plotting:
@@ -23,16 +24,18 @@ class Plotting:
         plane: Plane = None,
         edges: bool = False,
     ) -> Any:
-        """A species, an expression in them, or "dominant". `edges` adds the mesh."""
+        """A species, an expression in them, or a name such as "order". `edges` adds the mesh."""
         from rdlab.drawing.plots import maps
 
-        return maps.field(self, field, t, plane, edges)
+        lines = [overlays.mesh_edges] if edges else []
+        return maps.over_time(self, maps.chosen(self, field), t, plane, lines)
 
     def plot_orders(self: Any, t: float | None = None, *, plane: Plane = None) -> Any:
         """The order of the concentration on each element."""
         from rdlab.drawing.plots import maps
 
-        return maps.orders(self, t, plane)
+        order = quantities.ElementOrder.of(self.problem)
+        return maps.over_time(self, order, t, plane, [overlays.faint_mesh_edges])
 
     def plot_estimate(
         self: Any, name: str = "estimate", t: float | None = None, *, plane: Plane = None
@@ -40,7 +43,10 @@ class Plotting:
         """An estimator on each element, by the name of its column in the history."""
         from rdlab.drawing.plots import maps
 
-        return maps.estimate(self, name, t, plane)
+        known = [column for column in self.history if "estimate" in column]
+        if name not in known:
+            raise ProblemError(f"Unknown estimate {name!r}. {suggest(name, known)}")
+        return maps.over_time(self, quantities.ElementError(name, name), t, plane)
 
     def plot_flux(
         self: Any, species: str | None = None, t: float | None = None, *, plane: Plane = None
@@ -48,13 +54,14 @@ class Plotting:
         """The size of -D grad u in colour, and its direction as arrows."""
         from rdlab.drawing.plots import maps
 
-        return maps.flux(self, species, t, plane)
+        flux = quantities.FluxWithArrows.of(species or quantities.first_diffusing(self.problem))
+        return maps.over_time(self, flux, t, plane)
 
     def plot_activation(self: Any, *, plane: Plane = None) -> Any:
         """When each point first reached `activation.level`."""
         from rdlab.drawing.plots import maps
 
-        return maps.activation(self, plane)
+        return maps.at_the_end(self, quantities.ACTIVATION, plane, [overlays.outline])
 
     def plot_profile(
         self: Any,
@@ -67,7 +74,7 @@ class Plotting:
         """Along a segment: by default the front's, or else the domain's longest axis."""
         from rdlab.drawing.plots import curves
 
-        return curves.profile(self, field, start, end, t)
+        return curves.profile(self, quantities.along_a_line(self.problem, field), start, end, t)
 
     def plot_front(self: Any, *, speed: bool = False) -> Any:
         """The front's position, or its speed, against time and beside `front.speed`."""

@@ -9,14 +9,15 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from rdlab.drawing.raster import Raster
-from rdlab.errors import ProblemError
-from rdlab.geometry.mesh import Mesh
+from rdlab.drawing import colours, quantities
+from rdlab.drawing.on_axes import TEXT, PictureOnAxes
+from rdlab.drawing.picture import Picture
+from rdlab.drawing.raster import Plane, Raster
+from rdlab.drawing.sample_points import Moment, same_domain
+from rdlab.drawing.stills import WARNING_COLOUR, on_common_scale, still
 from rdlab.model.problem import Problem
-from rdlab.results.exports.stills import TEXT, WARNING_COLOUR, Field, Panel, proportion, span
 from rdlab.run.simulation import Simulation
 from rdlab.studies.sweep import Tile
 
@@ -37,68 +38,67 @@ def as_html(figure: Any) -> str:
     return f'<img src="{source}" alt="The last frame of each case" style="max-width:100%">'
 
 
-def check_view(problem: Problem, name: str | None, plane: Mapping[str, float] | None) -> None:
+def check_view(problem: Problem, name: str | None, plane: Plane) -> None:
     """Raises ProblemError if the problem's first frame cannot be drawn so."""
-    frame = Simulation(problem).frame
-    contact_sheet([Tile({}, "ok", frame)], 1, name, plane)
+    start = Moment.of(Simulation(problem).result)
+    contact_sheet([Tile({}, "ok", start)], 1, name, plane)
 
 
-def contact_sheet(
-    tiles: Sequence[Tile], total: int, name: str | None, plane: Mapping[str, float] | None
-) -> Figure:
+def contact_sheet(tiles: Sequence[Tile], total: int, name: str | None, plane: Plane) -> Figure:
     """The last key of the grid runs along each row."""
     columns = _columns(tiles)
-    rows, pixels = math.ceil(len(tiles) / columns), 160 if len(tiles) <= 36 else 80
-    drawn: dict[int, tuple[Raster, np.ndarray]] = {}
-    field, raster, problem = None, None, None
-    for number, tile in enumerate(tiles):
-        if tile.last is not None:
-            problem = tile.last.problem
-            if raster is None or not _is_same(raster.mesh, tile.last.mesh):
-                raster = Raster(tile.last.mesh, pixels, plane)
-            field = field or Field.of(problem, name)
-            if field.kind == "activation":
-                raise ProblemError("A sweep draws only last frames. Name another.", "field")
-            drawn[number] = raster, field.values(raster, tile.last)
-
-    shape = max(proportion(raster), 0.7 * (len(raster.axes) == 1)) if raster else 1.0
+    rows = math.ceil(len(tiles) / columns)
+    pictures = _pictures(tiles, name, plane)
+    shape = 1.0
+    if pictures:
+        raster = pictures[max(pictures)].raster
+        shape = raster.proportion if raster.is_map else 0.7
     width = min(1.9 / min(shape, 1) ** 0.5, 14 / columns)
     caption = 0.16 * len(tiles[0].settings) + 0.25
     size = max(columns * width + 1.2, 5), rows * (width * shape + caption) + 0.6
     figure = Sheet(size, dpi=100, layout="constrained")
     grid = [figure.add_subplot(rows, columns, number + 1) for number in range(len(tiles))]
-    extent, panel = span(values for _, values in drawn.values()), None
+    extent, panel = colours.span(picture.values for picture in pictures.values()), None
     for number, (axes, tile) in enumerate(zip(grid, tiles, strict=True)):
         axes.set_title(_caption(tile.settings, int(15 * width)), fontsize=8, **TEXT)
         axes.set_box_aspect(shape)
         axes.tick_params(labelsize=7)
-        if number in drawn and field:
-            panel = Panel(axes, drawn[number][0], field, extent)
-            panel.show(drawn[number][1])
+        if number in pictures:
+            panel = PictureOnAxes(axes, on_common_scale(pictures[number], extent))
         else:
             axes.set_facecolor("0.92")
             axes.text(0.5, 0.5, tile.status, ha="center", va="center", color=WARNING_COLOUR)
-        if number not in drawn or len(drawn[number][0].axes) == 2:
+        if number not in pictures or pictures[number].raster.is_map:
             axes.set(xticks=[], yticks=[])
         if tile.warned:
             axes.set_xlabel("see its warning", fontsize=7, color=WARNING_COLOUR, labelpad=1)
 
     heading = ["No case was solved"]
-    if panel and field and problem and raster:
-        panel.add_key(figure, list(problem.species), beside=grid)
-        ends = {f"{tile.last.t:.6g}" for tile in tiles if tile.last is not None}
+    if panel:
+        panel.add_key(extent, beside=grid)
+        frames = [tile.last.frame for tile in tiles if tile.last is not None]
+        ends = {f"{frame.t:.6g}" for frame in frames}
         when = f"t = {ends.pop()}" if len(ends) == 1 else "the end of each run"
-        heading = [problem.title[:60], f"{field.label[:60]} at {when}", raster.caption]
-    heading += [f"the first {len(tiles)} of {total} cases"] * (total > len(tiles))
+        label = pictures[min(pictures)].label
+        heading = [frames[-1].problem.title[:60], f"{label[:60]} at {when}", raster.caption]
+    if total > len(tiles):
+        heading.append(f"the first {len(tiles)} of {total} cases")
     title = textwrap.fill(", ".join(filter(None, heading)), int(11 * size[0]))
     figure.suptitle(title, fontsize=11, **TEXT)
     return figure
 
 
-def _is_same(one: Mesh, other: Mesh) -> bool:
-    """Locating the pixels is the slow part, and most sweeps have one mesh."""
-    names = ("points", "elements", "regions", "curved")
-    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names)
+def _pictures(tiles: Sequence[Tile], name: str | None, plane: Plane) -> dict[int, Picture]:
+    """Of the cases that were solved, by their numbers."""
+    pictures, raster, quantity = {}, None, None
+    for number, tile in enumerate(tiles):
+        if tile.last is not None:
+            mesh = tile.last.frame.mesh
+            if raster is None or not same_domain(raster.mesh, mesh):
+                raster = Raster(mesh, 160 if len(tiles) <= 36 else 80, plane)
+            quantity = quantity or quantities.named(tile.last.frame.problem, name)
+            pictures[number] = still(raster, quantity, tile.last)
+    return pictures
 
 
 def _columns(tiles: Sequence[Tile]) -> int:

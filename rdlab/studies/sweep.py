@@ -12,8 +12,8 @@ import numpy as np
 import pandas
 from tqdm.auto import tqdm
 
+from rdlab.drawing.sample_points import Moment
 from rdlab.errors import Interrupted, ProblemError, SolverError
-from rdlab.frames.frame import Frame
 from rdlab.geometry import simplex
 from rdlab.model.problem import Problem
 from rdlab.results.destination import Place
@@ -38,7 +38,7 @@ class Tile(NamedTuple):
 
     settings: dict[str, Any]
     status: str
-    last: Frame | None = None
+    last: Moment | None = None
     warned: bool = False
 
 
@@ -142,7 +142,7 @@ class _Table:
             row |= {"file": str(path)} if path else {}
         if result is not None and not message:
             if number < _MOST_TILES:
-                tile = tile._replace(last=result.frame(), warned=bool(result.warnings))
+                tile = tile._replace(last=Moment.of(result), warned=bool(result.warnings))
             try:
                 row |= _figures(result) | _measured(self._measure, result, tile.settings)
             except Exception as error:
@@ -171,7 +171,7 @@ def _figures(result: Result) -> dict[str, Any]:
     """Of the last frame. The extremes are over a lattice of points in each element."""
     frame, problem = result.frame(), result.problem
     layout = frame.layout
-    lattice = simplex.lattice(result.mesh.dimension, 2 * layout.highest)
+    lattice = simplex.lattice(frame.mesh.dimension, 2 * layout.highest)
     basis = reference.basis(layout.highest, lattice).T
     figures = {"sharp_estimate": float(np.linalg.norm(frame.estimates["sharp_estimate"]))}
     figures |= {"front": result.front()} if problem.front else {}

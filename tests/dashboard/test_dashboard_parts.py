@@ -6,9 +6,8 @@ import pytest
 import rdlab as rd
 from rdlab.dashboard import gallery, thumbnails
 from rdlab.dashboard.panels.board import Board
-from rdlab.dashboard.panels.figures import Chart, Curve
+from rdlab.dashboard.panels.figures import Chart, Curve, dominant_shades
 from rdlab.dashboard.panels.method_plots import front_speed
-from rdlab.dashboard.panels.quantities import dominant_shades
 from rdlab.dashboard.panels.scales import Scale
 from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session, ViewChoices

@@ -66,7 +66,8 @@ def test_maps_hold_the_field_where_it_is(dimension, formulation):
 def test_a_cut_of_ones_own():
     y, z, values = first(ramp(3).plot("2*u", t=0, plane={"x": 2}))
     assert values == pytest.approx(2 * (2 + 2 * y + 3 * z), abs=1e-7)
-    assert np.nanmax(Raster(ramp(3).mesh, 10, {"x": 2}).outline(), axis=0).tolist() == [1, 0.5]
+    mesh = ramp(3).mesh
+    assert np.nanmax(Raster(mesh, 10, {"x": 2}).outline(mesh), axis=0).tolist() == [1, 0.5]
 
 
 def test_arrows_point_along_the_flux():

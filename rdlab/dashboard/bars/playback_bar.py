@@ -11,7 +11,7 @@ import numpy as np
 import panel as pn
 
 from rdlab.dashboard import gallery
-from rdlab.dashboard.panels.field_plots import LastCall
+from rdlab.dashboard.last_call import LastCall
 from rdlab.dashboard.scene import Scene
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Gallery, Readouts, Slider

@@ -14,7 +14,7 @@ from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Slider
 from rdlab.dashboard.widgets.form import Form, button, column, row, styled
-from rdlab.drawing.raster import shown
+from rdlab.drawing.quantities import named
 from rdlab.formulas.tree import COORDINATES
 from rdlab.model.problem import Problem
 
@@ -120,7 +120,7 @@ class Toolbar(Form):
         radius, duration = (float(f"{x:.2g}") for x in (_BRUSH * side, _PULSE * problem.time.end))
         fresh = brush.species not in names
         if fresh:
-            field = self.session.view.field or shown(problem).field
+            field = self.session.view.field or named(problem).name
             brush.species = field if field in names else names[0]
             brush.radius, brush.duration = radius, duration
 
@@ -161,7 +161,7 @@ class Toolbar(Form):
     def _span(self, name: str) -> tuple[float, float]:
         """The range that the species is seen to have."""
         frame = self.session.player.snapshot.frame
-        if limits := shown(self.session.problem, name).limits:
+        if limits := named(self.session.problem, name).limits:
             return limits
         if frame is None or name not in frame.problem.species:
             return 0, 1

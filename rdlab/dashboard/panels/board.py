@@ -1,27 +1,47 @@
-"""The grid of plots for one mesh."""
+"""The grid of plots for one domain.
+
+A panel is made from (zoom, raster), and has a `plot` and `draw(scene, raster)`. To add one, list it
+in `SMALL_PANELS`, and give the name of its plot a cell in each of the `_GRIDS`.
+"""
 
 from __future__ import annotations
 
 from bisect import bisect
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from bokeh import models
 
+from rdlab.dashboard.last_call import LastCall
 from rdlab.dashboard.panels import field_plots, method_plots
 from rdlab.dashboard.scene import Scene
-from rdlab.drawing.raster import Raster
+from rdlab.drawing.raster import Raster, shared_raster
+from rdlab.drawing.sample_points import same_domain
 from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry.mesh import Mesh
 
-Plane = tuple[str, float] | None
+Cut = tuple[str, float] | None
 
 _FIELD_PIXELS, _SMALL_PIXELS = 300, 170
 _OBLONG, _WIDE = 1.6, 4  # width over height, from which those grids are used
-OTHER_PLOTS = 7
+
+
+def _profile_or_space_time(zoom: float, raster: Raster) -> Any:
+    """In 1D the field is a profile already."""
+    return (field_plots.Profile if raster.is_map else field_plots.SpaceTime)(zoom, raster)
+
+
+SMALL_PANELS: tuple[Callable[[float, Raster], Any], ...] = (
+    method_plots.EstimateMap,
+    method_plots.FrontChart,
+    _profile_or_space_time,
+    method_plots.OrderMap,
+    method_plots.OrderHistogram,
+    method_plots.EstimateHistory,
+    field_plots.Probe,
+)
 _GRIDS = {
     "square": (
         '"field field estimator estimates" 1.15fr "field field orders histogram" 1.15fr '
@@ -50,16 +70,16 @@ class Board:
         self,
         mesh: Mesh,
         on_mouse: Callable[[str, float, float], None],
-        plane: Plane = None,
+        plane: Cut = None,
         zoom: float = 1,
     ) -> None:
         self._mesh, self._zoom = mesh, zoom
-        self._rasters = field_plots.LastCall(partial(_shared_raster, _MeshKey(mesh), _FIELD_PIXELS))
-        self._small = field_plots.LastCall(partial(_shared_raster, _MeshKey(mesh), _SMALL_PIXELS))
+        self._rasters = LastCall(partial(self._raster, _FIELD_PIXELS))
+        self._small = LastCall(partial(self._raster, _SMALL_PIXELS))
         self.raster: Raster = self._rasters(plane)
         self._field: Any
         if mesh.dimension == 1:
-            self._grid, self._field = "line", field_plots.Profile(zoom, "field")
+            self._grid, self._field = "line", field_plots.Profile(zoom, self.raster)
         else:
             width, height = np.diff(self.raster.bounds)[:, 0]
             self._grid = ("square", "oblong", "wide")[bisect((_OBLONG, _WIDE), width / height)]
@@ -70,19 +90,19 @@ class Board:
             plot.figure.on_event(kind, lambda event: on_mouse(event.event_name, event.x, event.y))
         self.layout = models.Column(plot.cell, sizing_mode="stretch_both")
         self._others: list[Any] = []
-        self._arrange = field_plots.LastCall(self._arranged)
+        self._arrange = LastCall(self._arranged)
         self.behind = 0  # how many of the other plots show an earlier scene
 
     def suits(self, scene: Scene) -> bool:
         plane, cut = scene.view.plane, self.raster.cut
         same_axes = not (plane and cut) or plane[0] == COORDINATES[cut[0]]
-        return scene.frame.mesh is self._mesh and same_axes
+        return same_domain(scene.frame.mesh, self._mesh) and same_axes
 
     def draw_field(self, scene: Scene) -> None:
         self._scene, self.raster = scene, self._rasters(scene.view.plane)
         self._arrange(scene.view.enlarged)
         self._field.draw(scene, self.raster)
-        self.behind = 0 if scene.view.enlarged else OTHER_PLOTS
+        self.behind = 0 if scene.view.enlarged else len(SMALL_PANELS)
 
     def draw_others(self, most: int) -> None:
         """Those that have waited longest. They are made only now, so that the field comes first."""
@@ -90,7 +110,7 @@ class Board:
             return
         small, new = self._small(self._scene.view.plane), not self._others
         if new:
-            self._others = self._made(small)
+            self._others = [panel(self._zoom, small) for panel in SMALL_PANELS]
         for _ in range(self.behind if new else min(most, self.behind)):
             self.behind -= 1
             self._others.append(self._others.pop(0))
@@ -98,17 +118,8 @@ class Board:
         if new:
             self.layout.children += [part.plot.cell for part in self._others]
 
-    def _made(self, small: Raster) -> list[Any]:
-        zoom, flat = self._zoom, self._grid == "line"
-        return [
-            method_plots.EstimateMap(zoom, small),
-            method_plots.FrontChart(zoom),
-            field_plots.SpaceTime(zoom, small) if flat else field_plots.Profile(zoom, "profile"),
-            method_plots.OrderMap(zoom, small),
-            method_plots.OrderHistogram(zoom),
-            method_plots.EstimateHistory(zoom),
-            field_plots.Probe(zoom),
-        ]
+    def _raster(self, pixels: int, plane: Cut) -> Raster:
+        return shared_raster(self._mesh, pixels, dict([plane]) if plane else None)
 
     def _arranged(self, enlarged: bool) -> None:
         for part in self._others:
@@ -117,23 +128,3 @@ class Board:
             f""":host {{ display: grid !important; gap: 6px; padding: 6px; box-sizing: border-box;
             grid-template: {_GRIDS["enlarged" if enlarged else self._grid]}; }}"""
         ]
-
-
-@dataclass(frozen=True)
-class _MeshKey:
-    """A mesh, equal to any other with the same elements in the same places."""
-
-    mesh: Mesh = field(compare=False)
-    key: tuple[Any, ...] = field(init=False)
-
-    def __post_init__(self) -> None:
-        mesh = self.mesh
-        arrays = [mesh.points, mesh.elements, mesh.regions, mesh.twins]
-        arrays += [mesh.curving.displacement] if mesh.curving else []
-        object.__setattr__(self, "key", (mesh.region_names, *(a.tobytes() for a in arrays)))
-
-
-@lru_cache(maxsize=6)
-def _shared_raster(shape: _MeshKey, pixels: int, plane: Plane) -> Raster:
-    """A class opens the same preset many times, and a raster takes tens of megabytes."""
-    return Raster(shape.mesh, pixels, dict([plane]) if plane else None)

@@ -5,32 +5,23 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from contourpy import contour_generator
 
+from rdlab.dashboard.last_call import LastCall
 from rdlab.dashboard.panels.figures import INK, PINNED, Chart, Curve, Map
-from rdlab.dashboard.panels.quantities import Gauge, Quantity, Trace, dominant_shades
-from rdlab.dashboard.panels.scales import Limits, Scale, extremes
+from rdlab.dashboard.panels.scales import Scale
+from rdlab.dashboard.panels.trace import Trace
 from rdlab.dashboard.scene import Scene
-from rdlab.drawing import colours
+from rdlab.drawing import colours, overlays
+from rdlab.drawing.colours import Colouring, Limits, extremes
+from rdlab.drawing.picture import Picture
+from rdlab.drawing.quantities import Quantity
 from rdlab.drawing.raster import Raster
+from rdlab.drawing.sample_points import SamplePoints
 
 _PROFILE_POINTS = 300
 _SPACE_TIME_ROWS = 200
 _OFF_CENTRE = (0.375, 0.625)  # weights of the two ends; a centre is often a node of symmetry
 _MARK = "#ff5a36"
-
-
-class LastCall:
-    """Keeps what `make` gave until its arguments change."""
-
-    def __init__(self, make: Any) -> None:
-        self._make = make
-        self._kept: tuple[Any, Any] | None = None
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self._kept is None or self._kept[0] != arguments:
-            self._kept = arguments, self._make(*arguments)
-        return self._kept[1]
 
 
 def _scale_of_run(overshoot: float = 0.03) -> LastCall:
@@ -41,56 +32,50 @@ class FieldMap:
     def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot, self._raster = Map("field", zoom, raster.bounds), raster
         self._scale, self._difference_scale = _scale_of_run(), LastCall(lambda *_: Scale())
-        self._edges = LastCall(self._draw_edges)
-        self._gauge = LastCall(lambda r: Gauge(r.sampler.points, r.sampler))
 
     def draw(self, scene: Scene, raster: Raster) -> None:
-        quantity, gauge = scene.quantity, self._gauge(raster)
-        values = gauge.read(quantity, scene.frame).reshape(-1, *raster.shape)
-        twin = gauge.read(quantity, scene.twin).reshape(values.shape) if scene.twin else None
-        title, overlay = "Dominant species" if quantity.is_dominant else quantity.label, []
-        if twin is not None and scene.view.difference:
-            title = f"{quantity.names[0]} minus {scene.twin_label}"
-            change = values[0] - twin[0]
+        quantity, picture = scene.quantity, Picture.of(raster, scene.quantity, scene.moment)
+        twin = scene.twin_moment and Picture.of(raster, quantity, scene.twin_moment)
+        title, lines = _map_title(quantity), []
+        if twin and scene.view.difference:
+            title = f"{quantity.row_labels[0]} minus {scene.twin_label}"
+            change = picture.values[:1] - twin.values[:1]
             size = (extremes([abs(change)]) or (0, 0))[1] or 1e-16
             limits = self._difference_scale(scene.run, quantity).fit([[-size, size]])
-            self.plot.draw(change, colours.palette("RdBu_r", 255), limits)
+            self.plot.draw(change, Colouring(colours.palette(colours.DIFFERENCE), limits))
         else:
-            limits, strays = self._scale(scene.run, quantity).fit_most(values)
-            draw_quantity(self.plot, quantity, values, limits)
-            if strays and not quantity.is_dominant:
+            limits, strays = self._scale(scene.run, quantity).fit_most(picture.values)
+            self.plot.draw(picture.values, quantity.colouring(limits))
+            lines = [Curve.of(line) for line in picture.lines]
+            if strays and not quantity.has_a_row_for_each_species:
                 title += f" (spots reach {' and '.join(f'{value:.3g}' for value in strays)})"
-            if twin is not None:
+            if twin:
                 title += f"; dashed: {scene.twin_label}"
-                overlay = _outlined(_contour(raster, twin, limits), "white", dashed=True)
+                lines += _outlined(_contour(raster, twin.values, limits), "white", dashed=True)
         title = ", ".join(filter(None, [title, raster.caption])) + scene.missing_difference
         self.plot.label(title, *raster.axes)
-        self._edges(raster, scene.view.mesh)
-        self.plot.draw_over([*overlay, *_marks(scene, raster)])
-
-    def _draw_edges(self, raster: Raster, mesh: bool) -> None:
-        regions = len(raster.mesh.region_names) > 1
-        line = raster.edges() if mesh else raster.outline() if regions else np.empty((0, 2))
-        self.plot.draw_edges(line)
+        self.plot.draw_edges(_edges(scene, picture))
+        self.plot.draw_over([*lines, *_marks(scene, raster)])
 
 
 class Profile:
     """Along the visitor's line. In 1D that is the whole domain, and this is the field plot."""
 
-    def __init__(self, zoom: float, name: str) -> None:
+    def __init__(self, zoom: float, raster: Raster) -> None:
+        name = "profile" if raster.is_map else "field"
         self.plot, self._scale = Chart(name, zoom), _scale_of_run(0.05)
-        self._gauge = LastCall(self._located)
+        self._points = LastCall(self._located)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
-        whole = len(raster.axes) == 1
-        gauge, along = self._gauge(raster, None if whole else line_of(scene, raster))
-        quantity, values = scene.quantity, gauge.read(scene.quantity, scene.frame)
+        whole = not raster.is_map
+        points, along = self._points(raster, None if whole else line_of(scene, raster))
+        quantity, values = scene.quantity, scene.quantity.measure(points, scene.moment)
         title = quantity.label if whole else "Profile along the line"
-        title = "All species" if whole and quantity.is_dominant else title
+        title = "All species" if whole and quantity.has_a_row_for_each_species else title
         curves = _curves(along, values, quantity)
         scale = self._scale(scene.run, quantity)
-        if scene.twin:
-            twin = gauge.read(quantity, scene.twin)
+        if scene.twin_moment:
+            twin = quantity.measure(points, scene.twin_moment)
             if scene.view.difference:
                 title, scale = f"{title if whole else 'Profile'} minus {scene.twin_label}", Scale()
                 curves = _curves(along, values - twin, quantity)
@@ -102,24 +87,24 @@ class Profile:
             place = probe_of(scene, raster)[0]
             curves.append(Curve([place, place], limits, _MARK, width=1))
             if scene.view.mesh:
-                edges = np.repeat(raster.edges()[:, 0], 3)
+                edges = np.repeat(raster.edges(scene.frame.mesh)[:, 0], 3)
                 curves.append(
                     Curve(edges, np.resize([low, high, np.nan], len(edges)), PINNED, width=0.4)
                 )
-        self.plot.label(title, "x" if whole else "distance", quantity.axis_label)
+        self.plot.label(title, "x" if whole else "distance", _axis_label(quantity))
         self.plot.draw(curves, (along[0], along[-1]), limits)
 
-    def _located(self, raster: Raster, line: Any) -> tuple[Gauge, np.ndarray]:
+    def _located(self, raster: Raster, line: Any) -> tuple[SamplePoints, np.ndarray]:
         if line is None:
-            return Gauge(raster.sampler.points), raster.centres[0]
+            return raster.points, raster.centres[0]
         start, end = np.array(line)
         shares = np.linspace(0, 1, _PROFILE_POINTS)
         points = raster.lift(start + shares[:, None] * (end - start))
-        return Gauge(points), shares * np.linalg.norm(end - start)
+        return SamplePoints(points), shares * np.linalg.norm(end - start)
 
 
 class Probe:
-    def __init__(self, zoom: float) -> None:
+    def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot, self._scale = Chart("probe", zoom), _scale_of_run(0.05)
         self._traces = [LastCall(self._trace), LastCall(self._trace)]
 
@@ -133,20 +118,18 @@ class Probe:
         limits = self._scale(scene.run, scene.quantity).fit(curve.y for curve in curves)
         place = ", ".join(f"{x:.3g}" for x in point)
         title = "Probe outside the domain" if np.isnan(values).all() else f"Probe at ({place})"
-        self.plot.label(title, "t", scene.quantity.axis_label)
+        self.plot.label(title, "t", _axis_label(scene.quantity))
         self.plot.draw(curves, scene.times, _with_room(limits, curves))
 
     def _trace(self, point: tuple[float, ...], quantity: Quantity, run: Any) -> Trace:
-        return Trace(Gauge([point]), quantity)
+        return Trace(SamplePoints([point]), quantity)
 
 
 class SpaceTime:
     def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot = Map("profile", zoom, [raster.bounds[0], (0, 1)], true_aspect=False)
         self._scale = _scale_of_run()
-        self._trace = LastCall(
-            lambda raster, quantity, run: Trace(Gauge(raster.sampler.points), quantity)
-        )
+        self._trace = LastCall(lambda raster, quantity, run: Trace(raster.points, quantity))
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         times, values = self._trace(raster, scene.quantity, scene.run).upto(scene.result)
@@ -155,16 +138,25 @@ class SpaceTime:
         picture[:, rows > times[-1]] = np.nan
         limits = self._scale(scene.run, scene.quantity).fit([values])
         self.plot.stretch(scene.times)
-        draw_quantity(self.plot, scene.quantity, picture, limits)
-        name = "Dominant species" if scene.quantity.is_dominant else scene.quantity.label
-        self.plot.label(f"{name} in space and time", "x", "t")
+        self.plot.draw(picture, scene.quantity.colouring(limits))
+        self.plot.label(f"{_map_title(scene.quantity)} in space and time", "x", "t")
 
 
-def draw_quantity(plot: Map, quantity: Quantity, values: np.ndarray, limits: Limits) -> None:
-    if quantity.is_dominant:
-        plot.draw_classes(*dominant_shades(values), quantity.names)
-    else:
-        plot.draw(values[0], quantity.palette, limits)
+def _map_title(quantity: Quantity) -> str:
+    return "Dominant species" if quantity.has_a_row_for_each_species else quantity.label
+
+
+def _axis_label(quantity: Quantity) -> str:
+    return "amount" if quantity.has_a_row_for_each_species else quantity.label[:20]
+
+
+def _edges(scene: Scene, picture: Picture) -> overlays.Line:
+    """The mesh if it is asked for, or else the borders of regions if there are several."""
+    if scene.view.mesh:
+        return overlays.mesh_edges(picture, scene.frame)
+    if len(scene.frame.mesh.region_names) > 1:
+        return overlays.outline(picture, scene.frame)._replace(colour="white", alpha=0.5)
+    return overlays.Line(overlays.NO_POINTS, "white")
 
 
 def line_of(scene: Scene, raster: Raster) -> Any:
@@ -184,7 +176,7 @@ def probe_of(scene: Scene, raster: Raster) -> tuple[float, ...]:
         return scene.view.probe
     wanted = raster.bounds @ _OFF_CENTRE
     pixel = tuple(abs(c - x).argmin() for c, x in zip(raster.centres, wanted, strict=True))
-    inside = raster.sampler.inside.reshape(raster.shape).T
+    inside = raster.points.inside(scene.frame.mesh).reshape(raster.shape).T
     if inside[pixel] or not inside.any():
         return tuple(wanted.tolist())
     places = np.argwhere(inside)
@@ -207,12 +199,9 @@ def _marks(scene: Scene, raster: Raster) -> list[Curve]:
 
 def _contour(raster: Raster, values: np.ndarray, limits: Limits) -> np.ndarray:
     """Halfway up the colour bar; for several species, round where the first one leads."""
-    excess = values[0] - (values[1:].max(axis=0) if len(values) > 1 else sum(limits) / 2)
-    tracer = contour_generator(
-        raster.centres[0], raster.centres[1], excess, line_type="ChunkCombinedNan"
-    )
-    line: Any = tracer.lines(0)[0][0]
-    return np.empty((0, 2)) if line is None else line
+    if len(values) > 1:
+        return overlays.contour(raster, values[0] - values[1:].max(axis=0), 0)
+    return overlays.contour(raster, values[0], sum(limits) / 2)
 
 
 def _outlined(line: np.ndarray, colour: str, dashed: bool = False) -> list[Curve]:
@@ -221,12 +210,12 @@ def _outlined(line: np.ndarray, colour: str, dashed: bool = False) -> list[Curve
 
 
 def _curves(x: np.ndarray, rows: np.ndarray, quantity: Quantity) -> list[Curve]:
-    names = quantity.names if len(rows) > 1 else [""]
-    return [Curve(x, *entry) for entry in zip(rows, quantity.colours, names, strict=True)]
+    names = quantity.row_labels if len(rows) > 1 else [""]
+    return [Curve(x, row, colours.species_colour(n), names[n]) for n, row in enumerate(rows)]
 
 
 def _pinned_curves(x: np.ndarray, rows: np.ndarray, label: str) -> list[Curve]:
-    return [Curve(x, row, INK, label * (n == 0), True, 1.3) for n, row in enumerate(rows)]
+    return [Curve(x, row, INK, label if n == 0 else "", True, 1.3) for n, row in enumerate(rows)]
 
 
 def _with_room(limits: Limits, curves: list[Curve]) -> Limits:

@@ -7,14 +7,19 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
+from matplotlib.colors import to_hex
 
-from rdlab.dashboard.panels.scales import Limits, ticks
+from rdlab.dashboard.panels.scales import ticks
 from rdlab.dashboard.widgets.components import static
+from rdlab.drawing import colours
+from rdlab.drawing.colours import Colouring, Limits
+from rdlab.drawing.overlays import Line
 
 INK, FAINT, PINNED = "#1d2733", "#5d6b7a", "#6b7683"
 _FONT = "system-ui, sans-serif"
@@ -32,6 +37,11 @@ class Curve(NamedTuple):
     label: str = ""
     dashed: bool = False
     width: float = 2
+
+    @classmethod
+    def of(cls, line: Line) -> Curve:
+        colour = to_hex((line.colour, line.alpha), keep_alpha=True)
+        return cls(line.points[:, 0], line.points[:, 1], colour, width=line.width)
 
 
 class Plot:
@@ -137,10 +147,8 @@ class Chart(Plot):
                 for number, label in entries
             ]
 
-    def draw_bars(
-        self, x: Sequence[float], heights: Sequence[float], colours: Sequence[str]
-    ) -> None:
-        self._bars.data = {"x": list(x), "top": list(heights), "colour": list(colours)}
+    def draw_bars(self, x: Sequence[float], heights: Sequence[float], fills: Sequence[str]) -> None:
+        self._bars.data = {"x": list(x), "top": list(heights), "colour": list(fills)}
 
 
 class Map(Plot):
@@ -181,10 +189,25 @@ class Map(Plot):
         )
         plot.add_layout(self._bar, "right")
         self._key: Any = None
+        self._edge_points: np.ndarray | None = None
         if true_aspect:
             self._hug_the_domain()
 
-    def draw(
+    def draw(self, values: np.ndarray, colouring: Colouring) -> None:
+        """`values` are those of a `Picture`."""
+        if colouring.species:
+            self._draw_classes(*dominant_shades(values), colouring.species)
+        elif colouring.levels:
+            names = tuple(map(str, colouring.levels))
+            self._draw_classes(values[0] - colouring.levels[0], colouring.palette, names)
+        elif colouring.log:
+            low, high = np.log10(colouring.limits).round(9).tolist()
+            exponents = np.log10(colouring.visible(values[0]))
+            self._draw_shades(exponents, colouring.palette, (low, high), log=True)
+        else:
+            self._draw_shades(values[0], colouring.palette, colouring.limits)
+
+    def _draw_shades(
         self, values: np.ndarray, palette: Sequence[str], limits: Limits, log: bool = False
     ) -> None:
         """If `log`, the values and the limits are exponents of ten."""
@@ -193,12 +216,12 @@ class Map(Plot):
         self._send(shades)
         if self._key != (palette, limits, log):
             self._key = palette, limits, log
-            marks = list(range(int(low), int(high) + 1)) if log else ticks(limits)
+            marks = list(range(math.ceil(low), math.floor(high) + 1)) if log else ticks(limits)
             self._legend(
                 palette, limits, marks, [f"1e{mark}" for mark in marks] if log else [], palette
             )
 
-    def draw_classes(
+    def _draw_classes(
         self, numbers: np.ndarray, palette: Sequence[str], names: Sequence[str]
     ) -> None:
         """The palette has an equal run of shades for each name, ending in its full colour."""
@@ -208,9 +231,12 @@ class Map(Plot):
             limits = -0.5, len(names) - 0.5
             self._legend(palette, limits, range(len(names)), names, palette[run - 1 :: run])
 
-    def draw_edges(self, line: np.ndarray, colour: str = "white", alpha: float = 0.5) -> None:
-        self._edges.data = {"x": line[:, 0].astype("f4"), "y": line[:, 1].astype("f4")}
-        self._edge_line.glyph.update(line_color=colour, line_alpha=alpha)
+    def draw_edges(self, line: Line) -> None:
+        """They are many and seldom change, so they travel apart from other lines."""
+        if line.points is not self._edge_points:
+            self._edge_points, (x, y) = line.points, line.points.T
+            self._edges.data = {"x": x.astype("f4"), "y": y.astype("f4")}
+            self._edge_line.glyph.update(line_color=line.colour, line_alpha=line.alpha)
 
     def draw_over(self, curves: Sequence[Curve]) -> None:
         self._draw(curves)
@@ -252,6 +278,23 @@ class Map(Plot):
             width: min(100cqw, (100cqh - {up}px) * {aspect} + {across}px) !important;
             height: min(100cqh, (100cqw - {across}px) / {aspect} + {up}px) !important; }}"""
         ]
+
+
+def dominant_shades(values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """`colours.dominant` as numbers in a palette, which take a quarter of the bytes."""
+    palette, shades = _dominant_palette(len(values)), 255 // len(values)
+    largest, leader = values[0].copy(), np.zeros(values.shape[1:])
+    for number in range(1, len(values)):
+        leader[values[number] > largest] = number * shades
+        np.maximum(largest, values[number], out=largest)
+    peak = max(np.fmax.reduce(largest, axis=None, initial=0), 1e-300)
+    return leader + np.clip(largest, 0, None) * ((shades - 0.5) / peak), palette
+
+
+@cache
+def _dominant_palette(species: int) -> tuple[str, ...]:
+    ramps = np.kron(np.eye(species), np.linspace(1e-9, 1, 255 // species))
+    return tuple(f"#{bytes(rgba[:3]).hex()}" for rgba in colours.dominant(ramps))
 
 
 def _formatter() -> models.CustomJSTickFormatter:

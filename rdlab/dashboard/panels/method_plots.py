@@ -6,11 +6,14 @@ import math
 
 import numpy as np
 
-from rdlab.dashboard.panels.field_plots import LastCall
+from rdlab.dashboard.last_call import LastCall
 from rdlab.dashboard.panels.figures import INK, PINNED, Chart, Curve, Map
-from rdlab.dashboard.panels.scales import Decades, Scale, extremes
+from rdlab.dashboard.panels.scales import Decades, Scale
 from rdlab.dashboard.scene import Scene
 from rdlab.drawing import colours
+from rdlab.drawing.colours import extremes
+from rdlab.drawing.picture import Picture
+from rdlab.drawing.quantities import ElementError, ElementOrder
 from rdlab.drawing.raster import Raster
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
@@ -33,7 +36,7 @@ _MOST_DECADES = 6
 class FrontChart:
     """A problem that follows no front shows the species' totals here."""
 
-    def __init__(self, zoom: float) -> None:
+    def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot, self._scale = Chart("front", zoom), LastCall(lambda *_: Scale())
 
     def draw(self, scene: Scene, raster: Raster) -> None:
@@ -44,7 +47,8 @@ class FrontChart:
         curves, past = [Curve(t, places, colours.SPECIES[0], width=3)], t <= scene.frame.t
         speed = front_speed(t[past], places[past], _SPEED_WINDOW * scene.problem.time.end)
         title = "Front" if math.isnan(speed) else f"Front: speed {speed:.3g}"
-        title += ": none now" * bool(np.isnan(places[past][-1]))
+        if np.isnan(places[past][-1]):
+            title += ": none now"
         found = np.flatnonzero(past & np.isfinite(places))
         if front.speed is not None and len(found):
             theory = Formulas(scene.problem).constant(front.speed)
@@ -59,7 +63,7 @@ class FrontChart:
     def _draw_totals(self, scene: Scene) -> None:
         names, t = list(scene.problem.species), scene.result.column("t")
         if len(names) > 4:
-            names = [scene.quantity.field if scene.quantity.field in names else names[0]]
+            names = [scene.quantity.name if scene.quantity.name in names else names[0]]
         curves = [
             Curve(t, scene.result.column(f"mass.{name}"), colours.species_colour(number), name)
             for number, name in enumerate(names)
@@ -74,7 +78,7 @@ class FrontChart:
 
 class EstimateMap:
     def __init__(self, zoom: float, raster: Raster) -> None:
-        flat = len(raster.axes) == 1
+        flat = not raster.is_map
         self.plot = (
             Chart("estimator", zoom, log=True) if flat else Map("estimator", zoom, raster.bounds)
         )
@@ -85,21 +89,21 @@ class EstimateMap:
         if (verified := scene.view.verified) and verified[0].frame() is scene.frame:
             maps["verified"] = verified[1].map
         name = name if name in maps else "estimate"
-        values = np.asarray(maps.get(name, np.full(len(raster.mesh), np.nan)), float)
+        mesh = scene.frame.mesh
+        values = np.asarray(maps.get(name, np.full(len(mesh), np.nan)), float)
         low, high = self._decades(scene.run, name).fit([values])
-        exponents = np.log10(np.maximum(values, 10.0**low))
         if isinstance(self.plot, Map):
-            palette = colours.palette(colours.ESTIMATE, 255)
-            self.plot.draw(raster.per_element(exponents), palette, (low, high), log=True)
+            pixels = raster.shaped(raster.points.per_element(mesh, values))
+            self.plot.draw(pixels, ElementError(name, name).colouring((10.0**low, 10.0**high)))
             self.plot.label(ESTIMATES[name], *raster.axes)
         else:
-            stairs = Curve(*_stairs(raster.mesh, 10**exponents), colours.SPECIES[5])
+            stairs = Curve(*_stairs(mesh, np.maximum(values, 10.0**low)), colours.SPECIES[5])
             self.plot.draw([stairs], tuple(raster.bounds[0]), (10.0**low / 2, 10.0**high))
             self.plot.label(ESTIMATES[name], "x", "error" if name == "verified" else "η")
 
 
 class EstimateHistory:
-    def __init__(self, zoom: float) -> None:
+    def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot = Chart("estimates", zoom, log=True)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
@@ -123,19 +127,18 @@ class EstimateHistory:
 
 class OrderMap:
     def __init__(self, zoom: float, raster: Raster) -> None:
-        flat = len(raster.axes) == 1
+        flat = not raster.is_map
         self.plot = Chart("orders", zoom) if flat else Map("orders", zoom, raster.bounds)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         orders, (low, high) = scene.frame.orders.astype(float), _order_range(scene)
         title = "Orders" if scene.frame.problem.adapt else "Orders (uniform)"
         if isinstance(self.plot, Map):
-            names = tuple(str(order) for order in range(low, high + 1))
-            picture = raster.per_element(orders - low)
-            self.plot.draw_classes(picture, colours.order_palette(low, high), names)
+            picture = Picture.of(raster, ElementOrder.of(scene.problem), scene.moment)
+            self.plot.draw(picture.values, picture.on_scale((low, high)).colouring)
             self.plot.label(title, *raster.axes)
         else:
-            curves = [Curve(*_stairs(raster.mesh, orders), colours.SPECIES[0])]
+            curves = [Curve(*_stairs(scene.frame.mesh, orders), colours.SPECIES[0])]
             if scene.twin:
                 curves.append(
                     Curve(*_stairs(scene.twin.mesh, scene.twin.orders), INK, "", True, 1.3)
@@ -146,7 +149,7 @@ class OrderMap:
 
 
 class OrderHistogram:
-    def __init__(self, zoom: float) -> None:
+    def __init__(self, zoom: float, raster: Raster) -> None:
         self.plot = Chart("histogram", zoom)
         self.plot.figure.xaxis.ticker.update(min_interval=1, desired_num_ticks=9)
         self.plot.figure.xgrid.visible = False

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-Limits = tuple[float, float]
+from rdlab.drawing.colours import Limits, extremes
 
 _OVERSHOOT = 0.03  # of the range: so little may be cut off before the limits move
 _STRAY = 0.002  # of a picture's pixels
@@ -68,13 +68,6 @@ class Decades:
         if self._top is None or not self._top - 1 <= needed <= self._top:
             self._top = needed
         return self._top - self._count, self._top
-
-
-def extremes(arrays: Iterable[Any]) -> Limits | None:
-    """None if there is no finite value."""
-    values = np.concatenate([np.ravel(array) for array in arrays] or [np.empty(0)])
-    values = values[np.isfinite(values)]
-    return (float(values.min()), float(values.max())) if len(values) else None
 
 
 def ticks(limits: Limits, count: int = 5) -> list[float]:

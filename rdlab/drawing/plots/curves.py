@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,13 @@ import numpy as np
 
 from rdlab.drawing import colours
 from rdlab.drawing.plots import style
-from rdlab.drawing.raster import curves_shown
+from rdlab.drawing.quantities import Quantity
+from rdlab.drawing.sample_points import Moment, SamplePoints
 from rdlab.errors import ProblemError, suggest
-from rdlab.frames.sampling import Sampler, as_points
+from rdlab.frames.sampling import as_points
 from rdlab.model.formulas import Formulas
 
 if TYPE_CHECKING:
-    from rdlab.frames.frame import Frame
     from rdlab.results.result import Result
 
 _POINTS = 900
@@ -23,32 +24,29 @@ _LOGARITHMIC = ("estimate", "sharp_estimate", "dt")
 
 
 def profile(
-    result: Result, name: str | None, start: Any, end: Any, t: float | None, prefix: str = ""
+    result: Result, quantity: Quantity, start: Any, end: Any, t: float | None, prefix: str = ""
 ) -> Any:
     style.prepare()
-    sampler, places, axis, where = _segment(result, start, end)
-    views = curves_shown(result.problem, name)
-    ylabel = ", ".join(view.label for view in views)
-    axes = axis, views[0].field if views[0].field in result.problem.species else "value"
+    points, places, axis, where = _segment(result, start, end)
+    names = quantity.species if quantity.has_a_row_for_each_species else (quantity.name,)
+    is_a_word = re.fullmatch(r"\w+", names[0]) and names[0] != axis
+    axes = axis, names[0] if is_a_word else "value"
+    samples = (quantity.measure(points, moment) for moment in style.some_moments(result, t))
+    scale = style.slider_scale(quantity, samples)
 
-    def values(frame: Frame) -> np.ndarray:
-        return np.array([sampler.field(frame, view.field) for view in views])
-
-    scale = views[0].limits or colours.limits(
-        np.array([values(frame) for frame in style.some_frames(result, t)])
-    )
-
-    def draw(frame: Frame) -> Any:
-        rows, layers = values(frame), []
-        for number, (view, row) in enumerate(zip(views, rows, strict=True)):
-            layers.append(style.line(places, row, axes, view.field, number))
-            formula = getattr(frame.problem.species.get(view.field), "exact", None)
+    def draw(moment: Moment) -> Any:
+        frame, rows, layers = moment.frame, quantity.measure(points, moment), []
+        colouring = quantity.colouring(quantity.scale_of_frame(rows, scale))
+        for number, (name, row) in enumerate(zip(names, rows, strict=True)):
+            layers.append(style.line(places, colouring.visible(row), axes, name, number))
+            formula = getattr(frame.problem.species.get(name), "exact", None)
             if formula is not None:
-                exact, label = sampler.field(frame, formula), f"exact {view.field}"
-                layers.append(style.line(places, exact, axes, label, "black", dashed=True))
-        ylim = padded(colours.limits(rows, scale))
-        title = style.caption(prefix + ylabel, frame, where)
-        return style.chart(layers, title=title, ylabel=ylabel, ylim=ylim)
+                exact = points.field(frame, formula)
+                layers.append(
+                    style.line(places, exact, axes, f"exact {name}", "black", dashed=True)
+                )
+        title = style.caption(prefix + quantity.label_at(frame), frame, where)
+        return style.chart(layers, title=title, ylabel=quantity.label, **style.y_axis(colouring))
 
     return style.over_time(result, t, draw)
 
@@ -93,14 +91,9 @@ def history(result: Result, columns: Sequence[str]) -> Any:
     return style.chart(layers, title=axes[1], logy=log)
 
 
-def padded(limits: tuple[float, float]) -> tuple[float, float]:
-    margin = 0.06 * (limits[1] - limits[0])
-    return limits[0] - margin, limits[1] + margin
-
-
-def _segment(result: Result, start: Any, end: Any) -> tuple[Sampler, np.ndarray, str, str]:
+def _segment(result: Result, start: Any, end: Any) -> tuple[SamplePoints, np.ndarray, str, str]:
     """Points on it, their abscissae, the name of those, and where it lies."""
-    mesh, followed = result.mesh, result.problem.front
+    mesh, followed = result.frame().mesh, result.problem.front
     if (start is None) != (end is None):
         raise ProblemError("Give both start and end, or neither.")
     if start is not None:
@@ -112,13 +105,13 @@ def _segment(result: Result, start: Any, end: Any) -> tuple[Sampler, np.ndarray,
         longest = np.diff(mesh.bounds).argmax()
         ends[:, longest] = mesh.bounds[longest]
     fractions = np.linspace(0, 1, _POINTS)
-    sampler = Sampler(mesh, ends[0] + fractions[:, None] * (ends[1] - ends[0]))
+    points = SamplePoints(ends[0] + fractions[:, None] * (ends[1] - ends[0]))
     moving = np.flatnonzero(ends[0] != ends[1])
-    if not len(moving) or not sampler.inside.any():
+    if not len(moving) or not points.inside(mesh).any():
         raise ProblemError("The segment from start to end must cross the domain. Move its ends.")
     if len(moving) > 1:
         first, last = (", ".join(f"{value:.4g}" for value in point) for point in ends)
         distances = fractions * np.linalg.norm(ends[1] - ends[0])
-        return sampler, distances, "distance", f"({first}) to ({last})"
+        return points, distances, "distance", f"({first}) to ({last})"
     fixed = [f"{'xyz'[a]} = {ends[0, a]:.4g}" for a in range(mesh.dimension) if a != moving[0]]
-    return sampler, sampler.points[:, moving[0]], "xyz"[moving[0]], ", ".join(fixed)
+    return points, points.points[:, moving[0]], "xyz"[moving[0]], ", ".join(fixed)

@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdlab.drawing.picture import Picture
 from rdlab.drawing.plots import maps, style
+from rdlab.drawing.quantities import ElementError
+from rdlab.drawing.raster import Plane, shared_raster
 from rdlab.errors import ProblemError, suggest
 
 if TYPE_CHECKING:
@@ -53,16 +56,18 @@ def plot_convergence(
 
 
 def comparison(
-    mixed: Result, standard: Result, field: str | None, t: float | None, plane: maps.Plane
+    mixed: Result, standard: Result, field: str | None, t: float | None, plane: Plane
 ) -> Any:
     """On one colour scale."""
     runs = {"mixed": mixed, "standard": standard}
     left, right = (
-        maps.field(run, field, t, plane, False, f"{name}: ", list(runs.values()))
+        maps.over_time(run, maps.chosen(run, field), t, plane, (), f"{name}: ", [mixed, standard])
         for name, run in runs.items()
     )
     return left + right
 
 
-def error_map(mesh: Mesh, shares: np.ndarray, plane: maps.Plane = None) -> Any:
-    return maps.per_element(mesh, shares, "error", "estimated error by element", plane)
+def error_map(mesh: Mesh, shares: np.ndarray, plane: Plane = None) -> Any:
+    raster, error = shared_raster(mesh, plane=plane), ElementError("error", "estimated error")
+    values = raster.shaped(raster.points.per_element(mesh, shares))
+    return maps.plot(Picture(raster, error, values, "estimated error by element"))

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 import numpy as np
 
 from rdlab.drawing import colours
+from rdlab.drawing.colours import Colouring, Limits
 from rdlab.drawing.jupyter import load_extension
+from rdlab.drawing.quantities import Quantity
+from rdlab.drawing.sample_points import Moment
 
 if TYPE_CHECKING:
     from rdlab.frames.frame import Frame
@@ -107,29 +110,42 @@ def map_size(bounds: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
     return screen, {"aspect": aspect, **_ON_PAPER}
 
 
-def over_time(result: Result, t: float | None, draw: Callable[[Frame], Any]) -> Any:
+def over_time(result: Result, t: float | None, draw: Callable[[Moment], Any]) -> Any:
     """The frame at `t`, or a slider through all of them that starts at the last."""
     if t is not None or len(result.times) == 1:
-        return draw(result.frame(t))
-    draw(result.frame())  # a misspelt name fails here, not later inside the display
+        return draw(Moment.of(result, t))
+    draw(Moment.of(result))  # a misspelt name fails here, not later inside the display
     end, gaps = float(result.times[-1]), np.diff(result.times)
     step = float(gaps[0] if np.allclose(gaps, gaps[0], atol=0) else end / max(500, 4 * len(gaps)))
     # The soft range admits any time, since runs that share a slider may have been saved at others.
     slider = hv.Dimension("t", range=(0.0, end), soft_range=(0, 1e300), step=step, default=end)
 
     def nearest(t: float) -> Any:
-        return draw(result.frame(result.times[np.argmin(abs(result.times - t))]))
+        return draw(Moment.of(result, result.times[np.argmin(abs(result.times - t))]))
 
     return hv.DynamicMap(nearest, kdims=slider, cache_size=4)
 
 
-def some_frames(result: Result, t: float | None) -> list[Frame]:
+def some_moments(result: Result, t: float | None) -> list[Moment]:
     """Enough to choose a scale that holds still while the slider moves."""
     if t is not None:
-        return [result.frame(t)]
+        return [Moment.of(result, t)]
     numbers = np.unique(np.linspace(0, len(result.times) - 1, 8).round().astype(int))
-    return [result.frame(time) for time in result.times[numbers]]
+    return [Moment.of(result, time) for time in result.times[numbers]]
+
+
+def slider_scale(quantity: Quantity, values: Iterable[np.ndarray]) -> Limits | None:
+    """The scale that frames share, from the `values` of some. None if each has its own."""
+    if quantity.is_rescaled_each_frame:
+        return None
+    return quantity.limits or colours.span(values)
+
+
+def y_axis(colouring: Colouring) -> dict[str, Any]:
+    """Options of a chart."""
+    ticks = {"yticks": list(colouring.levels)} if colouring.levels else {}
+    return {"ylim": colouring.axis_limits, "logy": colouring.log, **ticks}
 
 
 def caption(label: str, frame: Frame, where: str = "") -> str:
-    return f"{label}, t = {frame.t:.6g}" + f", {where}" * bool(where)
+    return ", ".join(filter(None, (f"{label}, t = {frame.t:.6g}", where)))

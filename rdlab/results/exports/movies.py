@@ -9,7 +9,7 @@ import json
 import numbers
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from importlib import resources
 from pathlib import Path
@@ -17,15 +17,15 @@ from string import Template
 
 from PIL import Image
 
+from rdlab.drawing.raster import Plane
+from rdlab.drawing.stills import Drawing
 from rdlab.errors import ProblemError
 from rdlab.model import typeset
 from rdlab.readers.files import replacing
-from rdlab.results.exports.options import require
-from rdlab.results.exports.stills import Drawing
+from rdlab.results.exports.options import require, whole_number
 from rdlab.results.result import Result
 
 Fields = str | Sequence[str] | None
-Plane = Mapping[str, float] | None
 
 
 def write_picture(
@@ -36,7 +36,7 @@ def write_picture(
     resolution: int | None = None,
     plane: Plane = None,
 ) -> None:
-    figure = Drawing(result, [result.frame(t).t], field, resolution, plane).figure
+    figure = Drawing(result, [result.frame(t).t], field, _pixels(resolution), plane).figure
     with replacing(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=figure.dpi)
 
@@ -55,7 +55,7 @@ def write_film(
     suffix, times = path.suffix.lower(), result.times.tolist()
     if suffix == ".mp4":
         require("imageio_ffmpeg", "export")
-    images = map(Drawing(result, times, field, resolution, plane).image, times)
+    images = map(Drawing(result, times, field, _pixels(resolution), plane).image, times)
     with replacing(path) as draft:
         if suffix == ".gif":
             delay = max(round(100 / fps), 2) * 10  # browsers slow down anything faster
@@ -66,6 +66,10 @@ def write_film(
             _encode(images, draft, float(fps))
         else:
             draft.write_text(_page(result, images, float(fps)), encoding="utf-8")
+
+
+def _pixels(resolution: int | None) -> int:
+    return whole_number(400 if resolution is None else resolution, "resolution", 16, 2000)
 
 
 def _encode(images: Iterator[Image.Image], path: Path, fps: float) -> None:

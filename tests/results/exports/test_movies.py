@@ -12,7 +12,7 @@ from PIL import Image, ImageSequence
 from scipy import ndimage
 
 import rdlab as rd
-from rdlab.results.exports.stills import Drawing
+from rdlab.drawing.stills import Drawing
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdlab.AccuracyWarning")
 TITLE = "$x^$ </script><script>window.ran = 1</script>"

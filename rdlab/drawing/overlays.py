@@ -1,0 +1,74 @@
+"""Lines that lie over a map. Each is a function of the picture and of the frame that it shows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rdlab.drawing.raster import Raster
+from rdlab.frames.frame import Frame
+
+if TYPE_CHECKING:
+    from rdlab.drawing.picture import Picture
+
+_ARROWS_ACROSS = 18
+_MOST_FAINT_EDGES = 5000  # more would hide the picture under them
+NO_POINTS = np.empty((0, 2))
+
+
+class Line(NamedTuple):
+    """`points` are (point, axis), broken by rows of NaN. `width` is in pixels of a screen."""
+
+    points: np.ndarray
+    colour: str
+    alpha: float = 1.0
+    width: float = 0.7
+
+    @property
+    def width_on_paper(self) -> float:
+        """In points."""
+        return 0.7 * self.width
+
+
+Overlay = Callable[["Picture", Frame], Line]
+
+
+def mesh_edges(picture: Picture, frame: Frame) -> Line:
+    return Line(picture.raster.edges(frame.mesh), "white", 0.5)
+
+
+def faint_mesh_edges(picture: Picture, frame: Frame) -> Line:
+    edges = picture.raster.edges(frame.mesh)
+    are_few = np.isnan(edges[:, 0]).sum() <= _MOST_FAINT_EDGES
+    return Line(edges if are_few else NO_POINTS, "black", 0.15)
+
+
+def outline(picture: Picture, frame: Frame) -> Line:
+    """The boundary, and the borders between regions."""
+    return Line(picture.raster.outline(frame.mesh), "black", 0.75)
+
+
+def flux_arrows(picture: Picture, frame: Frame) -> Line:
+    """Of one length, as the colour tells the size. None where the flux is next to nothing."""
+    grid = picture.raster.coarser(_ARROWS_ACROSS)
+    vectors = grid.points.flux(frame, picture.quantity.species[0])
+    u, v = (vectors["xyz".index(axis)] for axis in grid.axes)
+    x, y = (coordinate.ravel() for coordinate in np.meshgrid(*grid.centres))
+    kept = np.hypot(u, v) > 0.03 * np.fmax.reduce(picture.values, axis=None, initial=0)
+    spacing = max(centres[1] - centres[0] for centres in grid.centres)
+    along = 0.35 * spacing * np.exp(1j * np.arctan2(v, u)[kept])
+    shape = np.array([-1, 1, 0.4 + 0.35j, 1, 0.4 - 0.35j, complex(np.nan, np.nan)])
+    points = ((x + 1j * y)[kept, None] + along[:, None] * shape).ravel()
+    return Line(np.column_stack([points.real, points.imag]), "white", width=1.2)
+
+
+def contour(raster: Raster, values: np.ndarray, level: float) -> np.ndarray:
+    """The points of a `Line` along which the pixels' values are at this level."""
+    from contourpy import contour_generator
+
+    x, y = raster.centres
+    tracer = contour_generator(x, y, values, line_type="ChunkCombinedNan")
+    points = tracer.lines(level)[0][0]
+    return NO_POINTS if points is None else np.asarray(points)

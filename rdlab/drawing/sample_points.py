@@ -1,0 +1,91 @@
+"""Fixed points that are read in one frame after another, each on its own mesh."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from rdlab.errors import ProblemError
+from rdlab.frames.frame import Frame
+from rdlab.frames.front import activation_at
+from rdlab.frames.sampling import Fluxes, Sampler
+from rdlab.geometry.mesh import Mesh
+
+if TYPE_CHECKING:
+    from rdlab.results.result import Result
+
+
+class Moment(NamedTuple):
+    """A frame, with the activation times of its run, which lie on the mesh of the `last` frame."""
+
+    frame: Frame
+    last: Frame
+    activation: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, result: Result, t: float | None = None) -> Moment:
+        return cls(result.frame(t), result.frame(), result._state.activation)
+
+
+def mesh_key(mesh: Mesh) -> tuple[Any, ...]:
+    """Equal for meshes with the same elements in the same places."""
+    arrays = [mesh.points, mesh.elements, mesh.regions, mesh.twins]
+    if mesh.curving:
+        arrays.append(mesh.curving.displacement)
+    return mesh.region_names, *(array.tobytes() for array in arrays)
+
+
+def same_domain(one: Mesh, other: Mesh) -> bool:
+    """Whether the pixels and axes that were laid out for one suit the other."""
+    return one is other or mesh_key(one) == mesh_key(other)
+
+
+class SamplePoints:
+    """Values are NaN outside the domain. `located` is a mesh and a sampler of the points on it."""
+
+    def __init__(self, points: Any, located: tuple[Mesh, Sampler] | None = None) -> None:
+        self.points, self._located = np.asarray(points, float), located
+        self._recent: dict[Mesh, tuple[Sampler, Fluxes]] = {}
+
+    def field(self, frame: Frame, expression: str) -> np.ndarray:
+        return self._sampler(frame.mesh).field(frame, expression)
+
+    def species(self, frame: Frame) -> np.ndarray:
+        """All of them: (species, point)."""
+        return self._sampler(frame.mesh).species(frame)
+
+    def flux(self, frame: Frame, species: str) -> np.ndarray:
+        """(axis of the domain, point)."""
+        sampler, fluxes = self._on(frame.mesh)
+        return sampler.flux(frame, species, fluxes).T
+
+    def per_element(self, mesh: Mesh, values: np.ndarray) -> np.ndarray:
+        """From one value for each element of this mesh."""
+        return self._sampler(mesh).per_element(np.asarray(values, float))
+
+    def activation(self, moment: Moment) -> np.ndarray:
+        """NaN too where the level has not been reached by this moment."""
+        if moment.activation is None:
+            raise ProblemError("The run recorded no such times. Add this table.", "activation")
+        times = activation_at(self._sampler(moment.last.mesh), moment.activation)
+        if moment.frame is moment.last:
+            return times
+        return np.where(times <= moment.frame.t, times, np.nan)
+
+    def inside(self, mesh: Mesh) -> np.ndarray:
+        return self._sampler(mesh).inside
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        return self._on(mesh)[0]
+
+    def _on(self, mesh: Mesh) -> tuple[Sampler, Fluxes]:
+        """The last two meshes are remembered, as a run may be drawn beside a pinned one."""
+        found = self._recent.pop(mesh, None) or (self._locate(mesh), Fluxes())
+        self._recent = dict([*list(self._recent.items())[-1:], (mesh, found)])
+        return found
+
+    def _locate(self, mesh: Mesh) -> Sampler:
+        if self._located and mesh_key(self._located[0]) == mesh_key(mesh):
+            return self._located[1]
+        return Sampler(mesh, self.points)
