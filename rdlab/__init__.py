@@ -8,6 +8,9 @@ from typing import Any
 from rdlab.errors import AccuracyWarning, ProblemError, SolverError
 from rdlab.model.loading import load, preset, presets
 from rdlab.model.problem import Problem
+from rdlab.old_pickles import register_old_modules
+
+register_old_modules()
 
 # Imported on first use, as NGSolve, Panel and Dask take long to load.
 _LAZY = {
