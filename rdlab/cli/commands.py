@@ -15,7 +15,7 @@ import rdlab as rd
 from rdlab.cli import values
 from rdlab.cli.reporting import FAILED, quoted, say, stop, summary
 from rdlab.errors import Interrupted, ProblemError, SolverError
-from rdlab.results.exporting import SUFFIXES
+from rdlab.results.exports import WRITERS
 
 app = typer.Typer(
     add_completion=False,
@@ -66,7 +66,7 @@ def run(
 ) -> None:
     """Solve a problem."""
     asked, began = values.problem_from(problem, changes or ()), time.perf_counter()
-    if out is not None and out.suffix.lower() in {*SUFFIXES, ".toml"} - {".h5"}:
+    if out is not None and out.suffix.lower() in {*WRITERS, ".toml"} - {".h5", ".hdf5"}:
         message = f"'{out}' would be a run file. End its name in .h5, then use `rdlab export`."
         raise ProblemError(message, "--out")
     try:

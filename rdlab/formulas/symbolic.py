@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from rdlab.formulas.program import Scope
-from rdlab.formulas.tree import COMPARISONS, COORDINATES, REGION, Call, Tree
+from rdlab.formulas.tree import COMPARISONS, COORDINATES, IN_SIMPLER_TERMS, REGION, Call, Tree
 
 
 def _indicator(condition: Any) -> Any:
@@ -48,12 +48,6 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": _FLOOR,
     "ceil": _flat("ceil"),
     "mod": lambda a, b: a - b * _FLOOR(a / b),
-    "hypot": lambda a, b: sympy.sqrt(a**2 + b**2),
-    "expm1": lambda a: sympy.exp(a) - 1,
-    "log1p": lambda a: sympy.log(1 + a),
-    "log2": lambda a: sympy.log(a, 2),
-    "log10": lambda a: sympy.log(a, 10),
-    "sech": lambda a: 1 / sympy.cosh(a),
 }
 
 
@@ -70,6 +64,8 @@ def exact_flux(
     @cache
     def convert(tree: Tree) -> Any:
         if isinstance(tree, Call):
+            if tree.operation in IN_SIMPLER_TERMS:
+                return convert(IN_SIMPLER_TERMS[tree.operation](*tree.arguments))
             arguments = [convert(argument) for argument in tree.arguments]
             if tree.operation in COMPARISONS:
                 return _indicator(sympy.Rel(*arguments, tree.operation))

@@ -109,4 +109,14 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "where": (3, np.where),
 }
 
+# Smooth functions that SymPy does not know by these names, in terms of those that it does.
+IN_SIMPLER_TERMS: dict[str, Callable[..., Tree]] = {
+    "sech": lambda a: call("/", 1.0, call("cosh", a)),
+    "hypot": lambda a, b: call("sqrt", call("+", call("^", a, 2.0), call("^", b, 2.0))),
+    "expm1": lambda a: call("-", call("exp", a), 1.0),
+    "log1p": lambda a: call("log", call("+", 1.0, a)),
+    "log2": lambda a: call("/", call("log", a), call("log", 2.0)),
+    "log10": lambda a: call("/", call("log", a), call("log", 10.0)),
+}
+
 DISCONTINUOUS = frozenset({*COMPARISONS, "heaviside", "sign", "floor", "ceil", "mod", "atan2"})

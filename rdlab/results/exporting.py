@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from rdlab.errors import ProblemError, suggest
+from rdlab.errors import ProblemError
 from rdlab.results.destination import Place, as_path, refuse_existing
+from rdlab.results.exports import writer_for
 
 if TYPE_CHECKING:
     import xarray
 
     from rdlab.results.result import Result
-
-SUFFIXES = (".pvd", ".vtu", ".csv", ".nc", ".png", ".svg", ".pdf", ".gif", ".mp4", ".html", ".h5")
 
 
 class Exporting:
@@ -41,7 +40,7 @@ class Exporting:
         takes. docs/files.md has the other options.
         """
         suffix = as_path(path).suffix.lower()
-        write = _writer(suffix, path)
+        write = writer_for(path)
         known = list(inspect.signature(write).parameters)[2:]
         asked = {"field": field, "t": t, "resolution": resolution, "plane": plane, "fps": fps}
         options = {k: v for k, v in {**asked, "flux": flux or None}.items() if v is not None}
@@ -71,28 +70,3 @@ class Exporting:
 
         given = {name: axis for name, axis in {"x": x, "y": y, "z": z}.items() if axis is not None}
         return grids.dataset(cast("Result", self), resolution, t, flux, given)
-
-
-def _writer(suffix: str, path: Place) -> Callable[..., None]:
-    """Each is imported only now, with the libraries that it needs."""
-    if suffix in (".pvd", ".vtu"):
-        from rdlab.results.exports import paraview
-
-        return paraview.write_series if suffix == ".pvd" else paraview.write_frame
-    if suffix == ".csv":
-        from rdlab.results.exports.tables import write_history
-
-        return write_history
-    if suffix == ".nc":
-        from rdlab.results.exports.grids import write_netcdf
-
-        return write_netcdf
-    if suffix in (".h5", ".hdf5"):
-        from rdlab.results.runfile import save
-
-        return save
-    if suffix in SUFFIXES:
-        from rdlab.results.exports.movies import WRITERS
-
-        return WRITERS[suffix]
-    raise ProblemError(f"The suffix of '{path}' names no format. {suggest(suffix, SUFFIXES)}")

@@ -6,7 +6,7 @@ import gzip
 import io
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,11 @@ from rdlab.readers.meshes.gmsh import is_gmsh, read_gmsh
 from rdlab.readers.meshes.raw import CellBlock, RawMesh, block, by_tag, from_npz
 from rdlab.readers.meshes.vol import read_vol
 
+# Formats that rdlab reads itself. Gmsh's is known by its content, and meshio has the rest.
+READERS: dict[str, Callable[[bytes], RawMesh]] = {
+    ".npz": from_npz,
+    ".vol": lambda content: read_vol(decode(content)),
+}
 _TETGEN = {".node": ".ele", ".ele": ".node"}
 # These readers wait for ever at the end of a cut-off file. True for those that read text.
 _ENDLESS = {"ansys": False, "mdpa": False, "ply": False, "off": True, "tecplot": True}
@@ -77,10 +82,8 @@ def read(file: File) -> RawMesh:
     suffix = Path(name).suffix.lower()
     if not content:
         raise ProblemError("It is empty. Save it again.")
-    if suffix == ".npz":
-        return from_npz(content)
-    if suffix == ".vol":
-        return read_vol(decode(content))
+    if suffix in READERS:
+        return READERS[suffix](content)
     if not set(companions(name, content)) <= set(file.companions):
         raise ProblemError("It is one of several files, which cannot be compressed. Unpack it.")
     with tempfile.TemporaryDirectory() as folder:  # meshio's readers need real files

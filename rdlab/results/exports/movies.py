@@ -9,7 +9,7 @@ import json
 import numbers
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib import resources
 from pathlib import Path
@@ -120,9 +120,3 @@ def _page(result: Result, images: Iterator[Image.Image], fps: float) -> str:
         times=json.dumps([f"{t:.6g}" for t in result.times]),
         delay=1000 / fps,
     )
-
-
-WRITERS: dict[str, Callable[..., None]] = {
-    **dict.fromkeys((".png", ".svg", ".pdf"), write_picture),
-    **dict.fromkeys((".gif", ".mp4", ".html"), write_film),
-}
