@@ -1,54 +1,11 @@
 import re
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from reading_mathml import read_aloud
 
 import rdlab as rd
-from rdlab.formulas import mathml
-from rdlab.formulas.grammar import parse
 from rdlab.model import typeset
-
-
-def read_aloud(markup):
-    """What a reader sees, with braces where the layout itself groups."""
-
-    def read(node):
-        parts = [read(child) for child in node]
-        if pattern := {"mfrac": "{%s}/{%s}", "msup": "%s^{%s}", "msub": "%s_%s"}.get(node.tag):
-            return pattern % tuple(parts)
-        inside = (node.text or "") + "".join(parts)
-        return {"msqrt": f"√{{{inside}}}", "mspace": " "}.get(node.tag, inside)
-
-    return read(ElementTree.fromstring(f"<all>{markup}</all>")).replace("\xa0", " ")
-
-
-@pytest.mark.parametrize(
-    ("typed", "seen"),
-    [
-        ("r*u*(1 - u)", "r u (1−u)"),
-        ("a - (b - c)", "a−(b−c)"),
-        ("a - (b + c)*d", "a−(b+c) d"),
-        ("a - -b", "a−(−b)"),
-        ("a*-b", "a (−b)"),
-        ("-(a + b)", "−(a+b)"),
-        ("-a^2", "−a^{2}"),
-        ("(-a)^2", "(−a)^{2}"),
-        ("(a^b)^c", "(a^{b})^{c}"),
-        ("(a/b)^2", "({a}/{b})^{2}"),
-        ("a/(b*c)", "{a}/{b c}"),
-        ("2*3", "2·3"),
-        ("2*(1/3)", "2·{1}/{3}"),
-        ("2.5e-7^a", "(2.5×10^{−7})^{a}"),
-        ("sqrt(mu1 + lambda)", "√{μ_1+λ}"),
-        ("2*(0 < x <= 1)", "2 [0<x≤1]"),
-        ("(x < 0 or y < 0) and t > 1", "(x<0 or y<0) and t>1"),
-        ("(x < 1) < y", "[x<1]<y"),
-        ("abs(u - v)", "|u−v|"),
-    ],
-)
-def test_brackets_keep_the_meaning(typed, seen):
-    assert read_aloud(mathml.expression(parse(typed))) == seen
 
 
 def problem_with(species, **more):
