@@ -6,7 +6,16 @@ import sys
 
 from benchmarks.sections import chosen_sections
 
-SECTIONS = ("textbook", "overhead", "peers", "thin_front", "cardiac", "scaling", "startup")
+SECTIONS = (
+    "textbook",
+    "overhead",
+    "peers",
+    "thin_front",
+    "cardiac",
+    "scaling",
+    "startup",
+    "dense_kernel",
+)
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "RDLAB_THREADS")
 
 failed = []

@@ -24,7 +24,8 @@ dtrsm, dsyrk = routine("blas", "dtrsm", 11), routine("blas", "dsyrk", 10)
 def _update_tile(_: Any, matrix: Any, stride: Any, row: Any, column: Any, above: Any) -> Any:
     """With A the first `above` rows, subtract A^T A from the tile that starts at (row, column).
 
-    Written with vectors, as Numba would not keep the tile in registers.
+    Written with vectors, as Numba would not keep the tile in registers. docs/performance.md
+    measures the gain.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
