@@ -15,7 +15,7 @@ import rdlab as rd
 from rdlab.cli import values
 from rdlab.cli.reporting import FAILED, quoted, say, stop, summary
 from rdlab.errors import Interrupted, ProblemError, SolverError
-from rdlab.results.exporting import SUFFIXES
+from rdlab.results.exports import WRITERS
 
 app = typer.Typer(
     add_completion=False,
@@ -66,7 +66,7 @@ def run(
 ) -> None:
     """Solve a problem."""
     asked, began = values.problem_from(problem, changes or ()), time.perf_counter()
-    if out is not None and out.suffix.lower() in {*SUFFIXES, ".toml"} - {".h5"}:
+    if out is not None and out.suffix.lower() in {*WRITERS, ".toml"} - {".h5", ".hdf5"}:
         message = f"'{out}' would be a run file. End its name in .h5, then use `rdlab export`."
         raise ProblemError(message, "--out")
     try:
@@ -246,7 +246,8 @@ def _kept(error: SolverError, file: Path | None, stem: str) -> list[str]:
         stopped = file is not None and error.remedy
         return [f"{file} holds the run up to its last good step."] if stopped else []
     if file is None and isinstance(error.result, rd.Result):
-        names = (f"{stem}-interrupted{f'-{n}' * (n > 1)}.h5" for n in itertools.count(1))
+        numbered = (f"{stem}-interrupted-{number}.h5" for number in itertools.count(2))
+        names = itertools.chain([f"{stem}-interrupted.h5"], numbered)
         try:
             file = error.result.export(next(n for n in names if not os.path.lexists(n)))
         except (ProblemError, SolverError) as failure:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import json
-import os
 import re
 import shlex
 import signal
@@ -16,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from rdlab import limits
 from rdlab.errors import AccuracyWarning, Interrupted, ProblemError, SolverError
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def summary(result: Result, seconds: float) -> str:
     lines = [
         f"Reached t = {result.times[-1]:g} in {len(history) - 1:,} steps ({seconds:.1f} s), "
         f"with {len(result.times):,} frames.",
-        f"{len(result.mesh):,} elements of order {span}, {history['dofs'].iloc[-1]:,} unknowns.",
+        f"{len(orders):,} elements of order {span}, {history['dofs'].iloc[-1]:,} unknowns.",
     ]
     for name, species in list(problem.species.items())[:_MOST_SPECIES]:
         is_known = species.exact is not None
@@ -79,9 +79,9 @@ def plain_endings() -> Iterator[None]:
     except OSError as error:
         _end(f"Error: {error}", FAILED)
     except Exception as error:
-        if os.environ.get("RDLAB_DEBUG"):
+        if limits.DEBUG.text:
             raise
-        advice = "This is a fault in rdlab. Set RDLAB_DEBUG=1 to see where."
+        advice = f"This is a fault in rdlab. Set {limits.DEBUG.variable}=1 to see where."
         _end(f"Error: {type(error).__name__}: {error}\n{advice}", FAILED)
 
 

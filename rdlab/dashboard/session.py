@@ -7,8 +7,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
+from rdlab import limits
 from rdlab.errors import ProblemError
-from rdlab.live import allowance
+from rdlab.live import visitor_limits
 from rdlab.live.player import Player
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
@@ -17,7 +18,7 @@ Report = Callable[[str], None]  # is given the reason for a refusal, or "" once 
 
 
 @dataclass(frozen=True)
-class View:
+class ViewChoices:
     """The visitor's choices of what to draw. None stands for the default."""
 
     time: float | None = None
@@ -40,16 +41,16 @@ class Session:
 
     def __init__(self, problem: Problem, served: bool, wake: Callable[[], None]) -> None:
         self.served, self.wake = served, wake
-        self.view = View()
+        self.view = ViewChoices()
         self.refusal = ""
         self.loads = 0  # how many times another problem has replaced this one
         self._pending: list[tuple[Future[Any], Report]] = []
         self._started: Future[None] | None = None
-        limits: dict[str, Any] = {}
+        restrictions: dict[str, Any] = {}
         if served:
-            problem = allowance.sealed(problem)
-            limits = {"check": allowance.check, "max_steps": allowance.STEPS.value}
-        self.player = Player(problem, max_frames=int(allowance.FRAMES.value), **limits)
+            problem = visitor_limits.sealed(problem)
+            restrictions = {"check": visitor_limits.check, "max_steps": limits.SERVED_STEPS.value}
+        self.player = Player(problem, max_frames=int(limits.SERVED_FRAMES.value), **restrictions)
 
     @property
     def problem(self) -> Problem:
@@ -65,7 +66,7 @@ class Session:
         return self._started is not None and not self._started.done()
 
     def look(self, **choices: Any) -> None:
-        self.view = View(**vars(self.view) | choices)
+        self.view = ViewChoices(**vars(self.view) | choices)
         self.wake()
 
     def attempt(
@@ -94,9 +95,9 @@ class Session:
         def start() -> Future[None] | None:
             if (problem := read()) is None:
                 return None
-            started = self.player.load(allowance.sealed(problem) if self.served else problem)
+            started = self.player.load(visitor_limits.sealed(problem) if self.served else problem)
             self._started = started
-            self.view = View(mesh=self.view.mesh, enlarged=self.view.enlarged)
+            self.view = ViewChoices(mesh=self.view.mesh, enlarged=self.view.enlarged)
             self.loads += 1
             self.player.play()
             started.add_done_callback(keep_old_run_paused)

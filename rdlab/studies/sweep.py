@@ -12,8 +12,8 @@ import numpy as np
 import pandas
 from tqdm.auto import tqdm
 
+from rdlab.drawing.sample_points import Moment
 from rdlab.errors import Interrupted, ProblemError, SolverError
-from rdlab.frames.frame import Frame
 from rdlab.geometry import simplex
 from rdlab.model.problem import Problem
 from rdlab.results.destination import Place
@@ -21,7 +21,7 @@ from rdlab.results.exports.options import require, whole_number
 from rdlab.results.result import Result
 from rdlab.space import reference
 from rdlab.studies import sweep_cluster
-from rdlab.studies.sweep_cases import Case, Outcome, Shelf, cases_of
+from rdlab.studies.sweep_cases import Case, CaseFolder, Outcome, cases_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class Tile(NamedTuple):
 
     settings: dict[str, Any]
     status: str
-    last: Frame | None = None
+    last: Moment | None = None
     warned: bool = False
 
 
@@ -85,7 +85,7 @@ def sweep(
             raise ProblemError("A cluster has its own workers. Leave this out.", "workers")
     if measure is not None and not callable(measure):
         raise ProblemError("Give a function that takes a Result and gives a dict.", "measure")
-    shelf, table = None if out is None else Shelf(out), _Table(cases, measure)
+    case_folder, table = None if out is None else CaseFolder(out), _Table(cases, measure)
     try:
         with tqdm(total=len(cases), unit="case", disable=not progress) as bar:
             waiting, paths = {}, {}
@@ -93,9 +93,9 @@ def sweep(
                 if isinstance(case.problem, ProblemError):
                     table.add(number, Outcome(None, str(case.problem)))
                     continue
-                if shelf:
-                    paths[number] = shelf.path(case.problem)
-                if kept := shelf and shelf.get(paths[number]):
+                if case_folder:
+                    paths[number] = case_folder.path(case.problem)
+                if kept := case_folder and case_folder.get(paths[number]):
                     table.add(number, kept, paths[number])
                 else:
                     waiting[number] = case.problem
@@ -104,17 +104,19 @@ def sweep(
                 return table.finished()
             with (
                 sweep_cluster.connected(client, workers, len(waiting)) as dask,
-                closing(sweep_cluster.outcomes(dask, waiting, bool(shelf or measure))) as arrivals,
+                closing(
+                    sweep_cluster.outcomes(dask, waiting, bool(case_folder or measure))
+                ) as arrivals,
             ):
                 bar.set_postfix_str("" if dask.nthreads() else "waiting for workers")
                 for number, outcome in arrivals:
-                    if shelf:
-                        shelf.put(paths[number], outcome)
+                    if case_folder:
+                        case_folder.put(paths[number], outcome)
                     table.add(number, outcome, paths.get(number))
                     bar.set_postfix_str("", refresh=False)
                     bar.update()
     except KeyboardInterrupt:
-        advice = "Run it again to go on." if shelf else "With out=FOLDER a sweep can go on."
+        advice = "Run it again to go on." if case_folder else "With out=FOLDER a sweep can go on."
         error = Interrupted(f"Interrupted after {table.count} of {len(cases)} cases. {advice}")
         error.result = table.finished()
         raise error from None
@@ -140,7 +142,7 @@ class _Table:
             row |= {"file": str(path)} if path else {}
         if result is not None and not message:
             if number < _MOST_TILES:
-                tile = tile._replace(last=result.frame(), warned=bool(result.warnings))
+                tile = tile._replace(last=Moment.of(result), warned=bool(result.warnings))
             try:
                 row |= _figures(result) | _measured(self._measure, result, tile.settings)
             except Exception as error:
@@ -169,7 +171,7 @@ def _figures(result: Result) -> dict[str, Any]:
     """Of the last frame. The extremes are over a lattice of points in each element."""
     frame, problem = result.frame(), result.problem
     layout = frame.layout
-    lattice = simplex.lattice(result.mesh.dimension, 2 * layout.highest)
+    lattice = simplex.lattice(frame.mesh.dimension, 2 * layout.highest)
     basis = reference.basis(layout.highest, lattice).T
     figures = {"sharp_estimate": float(np.linalg.norm(frame.estimates["sharp_estimate"]))}
     figures |= {"front": result.front()} if problem.front else {}
