@@ -48,6 +48,7 @@ class Limit(Setting):
 
 
 DOFS = Limit("RDLAB_MAX_DOFS", 1e7, "degrees of freedom")
+ELEMENTS = Limit("RDLAB_MAX_ELEMENTS", 3e4, "elements")
 STEPS = Limit("RDLAB_MAX_STEPS", 1e7, "steps")
 FRAMES = Limit("RDLAB_MAX_FRAMES", 1e5, "saved frames")
 FILE_SIZE = Limit("RDLAB_MAX_FILE_MB", 500, "MB")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.formulas.intervals import bounds
+from rdlab.formulas.intervals import Range, bounds
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import COORDINATES, REGION
 from rdlab.geometry import simplex
@@ -104,12 +104,8 @@ class FieldSet:
         low, high = outline.min(axis=1), outline.max(axis=1)
         # A jump along a side of the cell is no jump within it.
         inset = np.minimum(1e-9 * (high - low) + 1e-12 * abs(low), (high - low) / 4)
-        ranges = {
-            axis: span
-            for axis, span in zip(
-                COORDINATES, zip((low + inset).T, (high - inset).T, strict=True), strict=False
-            )
-        }
+        spans = zip((low + inset).T, (high - inset).T, strict=True)
+        ranges: dict[str, Range] = dict(zip(COORDINATES, spans, strict=False))
         regions = first.regions[cells.roots].astype(float)
         ranges |= {REGION: (regions, regions), "t": (self.t, self.t)}
         found = [bounds(field.tree, self._scope, ranges) for field in self.fields]

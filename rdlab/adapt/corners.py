@@ -57,8 +57,8 @@ def corner_exponents(equations: Equations) -> np.ndarray:
         corners = singular_corners(mesh, interfaces)
         if mesh.dimension == 3:
             exponents[corners] = _SOLID_EXPONENT
-        for vertex in np.union1d(corners, junctions) if mesh.dimension == 2 else ():
-            exponents[vertex] = min(exponents[vertex], _exponent(mesh, vertex, values, held))
+        for vertex in np.union1d(corners, junctions).tolist() if mesh.dimension == 2 else ():
+            exponents[vertex] = np.minimum(exponents[vertex], _exponent(mesh, vertex, values, held))
     return exponents
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdlab import limits
 from rdlab.adapt import advice
 from rdlab.adapt.cells import Cells, FieldSet
 from rdlab.adapt.data import Resolved
@@ -35,7 +36,7 @@ def beyond_limits(unresolved: Sequence[tuple[DataField, np.ndarray]]) -> Missed:
         f"data {field.key}": (
             f"{field.key} has a feature near {advice.place(place)} that the mesh could not "
             "resolve, so the result may miss it. Widen the feature, let a region follow it, or "
-            f"raise the environment variable RDLAB_MAX_ELEMENTS."
+            ff"raise the environment variable {limits.ELEMENTS.variable}."
         )
         for field, place in unresolved
     }
@@ -87,8 +88,7 @@ def _misses(
     """Those whose integral by the solver's own rule is off: by which share, and most where."""
     leaves = layout.mesh.leaves
     cells, holders = Cells.of(leaves, fields.boundary), found.leaves.holders_in(leaves)
-    hidden = found.hiding.any(axis=1)
-    if len(found.leaves) == len(leaves) and not hidden.any():
+    if len(found.leaves) == len(leaves) and not found.hiding.any():
         return
     seen: dict[Quadrature, np.ndarray] = {}
     for number, field in enumerate(fields.fields):
@@ -105,5 +105,5 @@ def _misses(
             inside = holders[found.cells.owners] == abs(misses).argmax()
             variation = (found.samples.high - found.samples.low)[number] * inside
             yield field, float(share), found.cells.centre(int(variation.argmax()))
-        elif hidden[number]:
+        elif found.hiding[number].any():
             yield field, 1.0, found.cells.centre(int(found.hiding[number].argmax()))

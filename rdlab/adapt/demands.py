@@ -31,7 +31,7 @@ class Demands:
         self.tolerance = equations.numerics.space_tolerance or _USUAL_TOLERANCE
         fitting = min(most_dofs, limits.DOFS.value) / expected_dofs(problem, first.dimension, 1)
         # Refinement overshoots a little, to keep the mesh conforming.
-        room = max(min(0.7 * fitting - len(first), 3e4), 0)
+        room = max(min(0.7 * fitting - len(first), limits.ELEMENTS.value), 0)
         self.most_elements, self.most_for_data = len(first) + int(room), len(first) + int(room / 2)
         self.for_data = 3 * min(self.tolerance, _USUAL_TOLERANCE)  # of a field's integral
 

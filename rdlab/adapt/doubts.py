@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rdlab import limits
 from rdlab.adapt import advice, tails
 from rdlab.adapt.diagnosis import blow_up
 from rdlab.adapt.rates import Rates, stable_step
@@ -99,7 +100,7 @@ def gathered(problem: Problem, t: float, error: float, is_full: bool) -> Iterato
         if is_full and problem.numerics.adapts_mesh:
             message += (
                 "The mesh has reached its limit: use a smaller domain, or raise the environment "
-                "variable RDLAB_MAX_ELEMENTS."
+                f"variable {limits.ELEMENTS.variable}."
             )
         else:
             message += (
@@ -120,10 +121,11 @@ def of_tails(
     widest = tails.largest_diameters(equations, found.rest, layout.orders)
     excess = mesh.diameters / widest * (found.unresolved & is_ahead)
     if excess.max() > _COARSE_TAIL:
+        where = advice.place(mesh.centres[excess.argmax()])
         size = problem.domain.h and problem.domain.h / excess.max()
         yield (
             "tail",
-            f"A front invades an unstable state, and near {advice.place(mesh.centres[excess.argmax()])} "
+            f"A front invades an unstable state, and near {where} "
             "the mesh is too coarse for its leading tail, so it will run at the wrong speed. "
             + advice.resolving_mesh(problem)
             + (f" Or set domain.h = {size:.2g}." if size else ""),

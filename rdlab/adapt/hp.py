@@ -169,7 +169,9 @@ def _coarsened(leaves: Leaves, candidates: _Candidates) -> Leaves:
             break
         parents, pairs = leaves.parents(firsts), np.array([firsts, firsts + 1])
         matrices = [restrictions(parents.frames, leaves.frames[h], padded.shape[2]) for h in pairs]
-        whole = sum(np.matvec(m, padded[:, h]) for m, h in zip(matrices, pairs, strict=True)) / 2
+        whole = np.mean(
+            [np.matvec(m, padded[:, h]) for m, h in zip(matrices, pairs, strict=True)], 0
+        )
         lost = [padded[:, h] - np.vecmat(whole, m) for m, h in zip(matrices, pairs, strict=True)]
         squares = np.vecdot(lost, lost).sum(axis=(0, 1)) * leaves.volumes[firsts]
         left = allowed[pairs].min(axis=0) - squares

@@ -124,7 +124,7 @@ def _with_next_mesh(setup: Setup, attempt: Attempt, state: State) -> tuple[State
     if not (urgent or surveying):
         return state, layout
     state, target = replace(state, rest=review.tails.rest), review.next_layout()
-    urgent |= tails.too_coarse(setup.equations, layout, review.tails).any()
+    urgent |= bool(tails.too_coarse(setup.equations, layout, review.tails).any())
     return state, target if urgent or target.size < (1 - _WORTH_SAVING) * layout.size else layout
 
 

@@ -38,7 +38,7 @@ class Simulation:
     """
 
     _warns = True
-    _most_dofs = math.inf  # to which the mesh may grow
+    _most_dofs = math.inf  # to which the mesh may grow; a shared server sets fewer
 
     def __init__(
         self,

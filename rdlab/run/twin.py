@@ -86,7 +86,7 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
 
     change = layout.norms(values - start) / (layout.norms(layout.without_means(values)) + 1e-300)
     pace = max(rates.growth, min(rates.decay, change.max() / leg), min(change.max(), 1) / leg)
-    stride = _STRIDES[SCHEMES[setup.problem.time.scheme].order]
+    stride: float = _STRIDES[SCHEMES[setup.problem.time.scheme].order]
     if setup.problem.time.scheme != _SCHEME.name:
         fitting = [_ACCURATE / (pace * taken + 1e-300), _STABLE / (rates.decay * taken + 1e-300)]
         stride = min(stride, 2 * leg / taken, *fitting)

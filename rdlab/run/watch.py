@@ -23,7 +23,7 @@ _LONG_GROWTH = 15  # powers of e, from which the speed of a tail tells
 
 def examined(setup: Setup, attempt: Attempt, thorough: bool) -> tuple[State, dict[str, str]]:
     """The new state and warnings by kind. Raises SolverError if the step has blown up."""
-    state, found = attempt.after, {}
+    state, found = attempt.after, dict[str, str]()
     if thorough or diagnosis.has_grown(state.coefficients, state.trusted):
         state, found = _checked(setup, attempt, thorough)
     if not setup.numerics.adapts_mesh and is_survey_due(state.steps, _FIXED_MESH_SURVEYS):

@@ -1,7 +1,8 @@
 """What each species does near zero, judged by sampling the problem's data.
 
-Some can never become negative. For those, a negative value is an undershoot of the polynomial, which reactions such as u(1 - u)
-would drive to minus infinity. Some can grow again from the faintest trace, which must then be followed.
+Some can never become negative. For those, a negative value is an undershoot of the polynomial,
+which reactions such as u(1 - u) would drive to minus infinity. Some can grow again from the
+faintest trace, which must then be followed.
 """
 
 from __future__ import annotations

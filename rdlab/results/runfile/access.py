@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import h5py
 
 from rdlab.errors import ProblemError
-from rdlab.results.runfile.journal import Changed, View
+from rdlab.results.runfile.journal import Changed, JournalledFile
 from rdlab.signals import uninterrupted
 
 Value = TypeVar("Value")
@@ -29,7 +29,7 @@ def read(path: Path, reader: Callable[[h5py.File], Value]) -> Value:
     deadline = time.monotonic() + _PATIENCE
     while time.monotonic() < deadline:
         with _opened(path, "r") as file:
-            view = View(file)
+            view = JournalledFile(file)
             try:
                 with uninterrupted(), h5py.File(view, "r") as content:
                     return reader(content)
@@ -66,7 +66,7 @@ class Writer:
                     f"Another run is still writing '{self.path}'. Stop it first, "
                     "or look at the file with rd.open."
                 )
-            view = View(file)
+            view = JournalledFile(file)
             try:
                 view.recover()
             except OSError as error:
@@ -85,7 +85,7 @@ class Writer:
     @contextmanager
     def changing(self) -> Iterator[h5py.File]:
         """Raises OSError if the change cannot be made. The file is then still whole."""
-        view = View(self.hold())
+        view = JournalledFile(self.hold())
         if view.token not in self._tokens:
             raise OSError("something else has changed or replaced it")
         self._tokens = [view.token]

@@ -1,7 +1,7 @@
 """Changes to a file that take effect whole or not at all.
 
 HDF5 rewrites its tables in place, so a kill can ruin all that a file holds. Here it writes to a
-`View` in memory instead. `commit` appends what is new, then a journal of what must be overwritten,
+`JournalledFile` in memory instead. `commit` appends what is new, then a journal of what must be overwritten,
 then a seal; only after that does it overwrite, and cut the journal off. A file that ends in a seal
 is read through its journal. HDF5 itself ignores whatever follows its own end.
 
@@ -31,7 +31,7 @@ class Changed(OSError):
     """The file was written while it was being read."""
 
 
-class View(io.RawIOBase):
+class JournalledFile(io.RawIOBase):
     """The file as of its last commit. What is written stays in memory until the next."""
 
     def __init__(self, file: io.FileIO) -> None:

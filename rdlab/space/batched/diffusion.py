@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -33,8 +33,8 @@ class Operator:
         self.formulation, self.diffusivity = formulation, diffusivity
         programs = [diffusivity.program, *(c.rate for c in walls if c.rate)]
         self.steady = not diffusivity.nonlinear and not any(p.uses("t") for p in programs)
-        self.key = (
-            type(formulation),
+        self.key: Hashable = (
+            type(formulation).__name__,
             diffusivity.program.fingerprint(),
             tuple(condition.operator_key() for condition in walls if condition.kind != "inflow"),
         )

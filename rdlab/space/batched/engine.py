@@ -19,6 +19,9 @@ from rdlab.space.protocol import ALWAYS, Window
 class BatchedEngine:
     """`groups` are for the problem's formulation. The estimators need `mixed_groups` too."""
 
+    groups: list[Group]
+    mixed_groups: list[Group]
+
     def __init__(self, equations: Equations, previous: BatchedEngine | None = None) -> None:
         self.equations, self._mesh = equations, equations.first_mesh
         self.mixed = equations.problem.space.formulation == "mixed"

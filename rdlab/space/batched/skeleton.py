@@ -66,7 +66,7 @@ class Skeleton:
 
 
 class ElementCache:
-    """Arrays for each element, computed anew only if it, its order or its facets' orders are new."""
+    """Arrays for each element, computed only if it, its order or its facets' orders are new."""
 
     def __init__(self) -> None:
         self._kept: dict[Any, tuple[Part, list[np.ndarray]]] = {}
