@@ -36,7 +36,7 @@ def beyond_limits(unresolved: Sequence[tuple[DataField, np.ndarray]]) -> Missed:
         f"data {field.key}": (
             f"{field.key} has a feature near {advice.place(place)} that the mesh could not "
             "resolve, so the result may miss it. Widen the feature, let a region follow it, or "
-            ff"raise the environment variable {limits.ELEMENTS.variable}."
+            f"raise the environment variable {limits.ELEMENTS.variable}."
         )
         for field, place in unresolved
     }

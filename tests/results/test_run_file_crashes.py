@@ -129,12 +129,14 @@ def test_a_disk_that_is_full_from_the_start_keeps_the_old_file(tmp_path, monkeyp
 
 
 def test_ctrl_c_in_the_middle_of_a_write(recorded, tmp_path, monkeypatch):
-    path, write = tmp_path / "run.h5", journal.View.write
+    path, write = tmp_path / "run.h5", journal.JournalledFile.write
     simulation = rd.Simulation(SHORT, path)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with monkeypatch.context() as patch:
         patch.setattr(
-            journal.View, "write", lambda *a: signal.raise_signal(signal.SIGINT) or write(*a)
+            journal.JournalledFile,
+            "write",
+            lambda *a: signal.raise_signal(signal.SIGINT) or write(*a),
         )
         with pytest.raises(KeyboardInterrupt, match=r"t = 0\.1"):
             simulation.run()
@@ -144,7 +146,7 @@ def test_ctrl_c_in_the_middle_of_a_write(recorded, tmp_path, monkeypatch):
 
 
 def test_a_reader_starts_again_if_the_file_changes_under_it(tmp_path, monkeypatch):
-    path, readinto, calls = tmp_path / "run.h5", journal.View.readinto, itertools.count(1)
+    path, readinto, calls = tmp_path / "run.h5", journal.JournalledFile.readinto, itertools.count(1)
     simulation, versions = rd.Simulation(SHORT, path), []
     for t in (0.1, 0.15, 0.2, 0.3):
         simulation.run(until=t)
@@ -156,7 +158,7 @@ def test_a_reader_starts_again_if_the_file_changes_under_it(tmp_path, monkeypatc
             path.write_bytes(versions.pop(0))
         return readinto(view, buffer)
 
-    monkeypatch.setattr(journal.View, "readinto", overtaken)
+    monkeypatch.setattr(journal.JournalledFile, "readinto", overtaken)
     assert_same_run(rd.open(path), solve(SHORT))
 
 

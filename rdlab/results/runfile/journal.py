@@ -1,9 +1,9 @@
 """Changes to a file that take effect whole or not at all.
 
 HDF5 rewrites its tables in place, so a kill can ruin all that a file holds. Here it writes to a
-`JournalledFile` in memory instead. `commit` appends what is new, then a journal of what must be overwritten,
-then a seal; only after that does it overwrite, and cut the journal off. A file that ends in a seal
-is read through its journal. HDF5 itself ignores whatever follows its own end.
+`JournalledFile` in memory instead. `commit` appends what is new, then a journal of what must be
+overwritten, then a seal; only after that does it overwrite, and cut the journal off. A file that
+ends in a seal is read through its journal. HDF5 itself ignores whatever follows its own end.
 
 The last bytes of the file change before anything is overwritten and never come back. That tells a
 reader, without any lock, whether all it has read belongs together.
