@@ -11,11 +11,15 @@ from typing import NamedTuple, NoReturn
 
 from rdlab import limits
 from rdlab.errors import ProblemError, suggest
-from rdlab.formulas.tree import COMPARISONS, COORDINATES, FUNCTIONS, Call, Tree, call
+from rdlab.formulas.tree import COMPARISONS, COORDINATES, FUNCTIONS, NOISES, SPACE_OPERATORS, Call, Tree, call
 
-_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_ALIASES = {
+    **{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"},
+    **{"laplace": "laplacian", "Δ": "laplacian", "gradient": "grad", "divergence": "div"},
+    **{f"d_d{axis}": f"d{axis}" for axis in COORDINATES},
+}
 _WORDS = ("and", "or", "not")
-_CALLABLE = (*FUNCTIONS, *_ALIASES, "pow", "random")
+_CALLABLE = (*SPACE_OPERATORS, *FUNCTIONS, *_ALIASES, "pow", *sorted(NOISES))
 RESERVED = frozenset({*COORDINATES, "t", "pi", "π", *_WORDS})
 
 _TYPOGRAPHY = {
@@ -23,7 +27,7 @@ _TYPOGRAPHY = {
     **dict.fromkeys("\u00d7\u00b7\u22c5\u2219\u2217\u2022", "*"),
     **dict.fromkeys("\u00f7\u2215\u2044", "/"),
     **dict.fromkeys("\u200b\u2060\ufeff", ""),
-    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "**": "^"},
+    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "**": "^", "∆": "∇²"},
 }
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
@@ -39,6 +43,11 @@ PRECEDENCE = {
     **dict.fromkeys(COMPARISONS, _COMPARE),
 }
 PREFIXES = {"not": _NOT, "negative": _SIGN}
+_AFTER_NABLA = {
+    "*": ("div",),
+    **dict.fromkeys(("^2", "^(2)"), ("laplacian",)),
+    **dict.fromkeys(("^4", "^(4)"), ("laplacian", "laplacian")),
+}
 _HINTS = {
     "=": "Write only the right-hand side; to compare, use ==.",
     "&": "Write 'and', or multiply the conditions.",
@@ -148,7 +157,7 @@ class _Parser:
 
     def operand(self) -> Tree:
         token = self.next
-        prefixes = ("-", "+", "√", *_CLOSING)
+        prefixes = ("-", "+", "√", "∇", *_CLOSING)
         if (token.kind in ("symbol", "end") and token.text not in prefixes) or token.text in (
             "and",
             "or",
@@ -168,11 +177,23 @@ class _Parser:
             return self.expression(_SIGN)
         if token.text in ("-", "√"):
             return call("negative" if token.text == "-" else "sqrt", self.expression(_SIGN))
+        if token.text == "∇":
+            return self.nabla()
         if token.text == "not":
             return call("not", self.expression(_NOT))
         if self.next.text == "(":
             return self.function(token)
         return "pi" if token.text == "π" else token.text
+
+    def nabla(self) -> Tree:
+        """∇u, ∇·(...), ∇²u or ∇⁴u."""
+        for spelling, operators in _AFTER_NABLA.items():
+            ahead = self.tokens[self.position : self.position + len(spelling)]
+            if [token.text for token in ahead] == list(spelling):
+                self.position += len(spelling)
+                inside = self.expression(_POWER + 1)
+                return reduce(lambda tree, name: call(name, tree), operators, inside)
+        return call("grad", self.expression(_POWER + 1))
 
     def function(self, token: _Token) -> Tree:
         if token.text not in _CALLABLE:
@@ -189,15 +210,19 @@ class _Parser:
             self.take()
             arguments.append(self.expression(0))
         self.expect(")")
-        if name == "random":
+        if name in NOISES:
             if len(arguments) > 1:
-                self.fail("random takes no argument, or the size of its grain.", token)
-            return call("random", *arguments)
+                self.fail(f"{name} takes no argument, or the size of its grain.", token)
+            return call(name, *arguments)
+        if name == "vector":
+            if not 0 < len(arguments) <= 3:
+                self.fail("vector takes one component for each axis of the domain.", token)
+            return call(name, *arguments)
         if name in ("min", "max") and len(arguments) > 2:
             if re.search(r"\d,\d", self.text[token.start : self.next.start]):
                 self.fail(f"put a space after each comma of {name}.{self.decimal_comma()}", token)
             return reduce(lambda a, b: call(name, a, b), arguments)
-        wanted = 2 if name == "pow" else FUNCTIONS[name][0]
+        wanted = 2 if name == "pow" else SPACE_OPERATORS.get(name) or FUNCTIONS[name][0]
         if len(arguments) != wanted:
             noun = "argument" if wanted == 1 else "arguments"
             self.fail(
@@ -212,7 +237,7 @@ class _Parser:
             self.take()
         elif token.kind == "end":
             self.fail(f"a closing '{text}' is missing.", token)
-        elif token.kind != "symbol" or token.text in ("√", *_CLOSING):
+        elif token.kind != "symbol" or token.text in ("√", "∇", *_CLOSING):
             self.fail(f"an operator is missing. Did you mean {self.with_star(token)}?", token)
         else:
             hint = self.decimal_comma() if token.text == "," else ""

@@ -208,5 +208,6 @@ _RULES: dict[str, Callable[..., Range]] = {
     "tan": _tangent,
     "mod": _remainder,
     "atan2": _angle,
+    "normal": lambda *grain: (-9.0, 9.0),
     "random": lambda *grain: (0.0, 1.0),
 }

@@ -13,7 +13,14 @@ _SUM, _PRODUCT, _POWER = (PRECEDENCE[symbol] for symbol in "+*^")
 _ATOM = _POWER + 1
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _THIN_SPACE = '<mspace width="0.17em"></mspace>'
-_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
+NABLA, PARTIAL = (f'<mi mathvariant="normal">{sign}</mi>' for sign in "∇∂")
+_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉", "mean": "⟨⟩"}
+_PREFIXED = {
+    "grad": NABLA,
+    "div": f"{NABLA}<mo>·</mo>",
+    "laplacian": f"<msup>{NABLA}<mn>2</mn></msup>",
+    **{f"d{axis}": f"<msub>{PARTIAL}<mi>{axis}</mi></msub>" for axis in "xyz"},
+}
 
 
 def row(*parts: str) -> str:
@@ -120,12 +127,26 @@ def _set(tree: Tree) -> tuple[str, int]:
         return row(text("not "), fenced(expression(arguments[0]))), PREFIXES["not"]
     if operation in PRECEDENCE:
         return _binary(operation, *arguments)
+    if operation in _PREFIXED:
+        return row(_PREFIXED[operation], _operated_on(arguments[0])), _POWER
+    if operation == "dot":
+        first, second = (_operand(argument, _POWER) for argument in arguments)
+        return row(first, operator("·"), second), _PRODUCT
     inside = [expression(argument) for argument in arguments]
+    if operation == "vector":
+        return fenced(operator(",").join(inside)), _ATOM
+    if operation == "integral":
+        return row(operator("∫"), fenced(inside[0])), _POWER
     if operation == "sqrt":
         return f"<msqrt>{inside[0]}</msqrt>", _POWER
     if operation in _FENCES:
         return fenced(inside[0], _FENCES[operation]), _ATOM
     return row(f"<mi>{escape(operation)}</mi>", fenced(operator(",").join(inside))), _ATOM
+
+
+def _operated_on(tree: Tree) -> str:
+    is_operator = isinstance(tree, Call) and tree.operation in _PREFIXED
+    return expression(tree) if is_operator else _operand(tree, _ATOM)
 
 
 def _binary(operation: str, left: Tree, right: Tree) -> tuple[str, int]:

@@ -1,4 +1,4 @@
-"""`random()`: a smooth seeded function of position, uniform in [0, 1) at every point."""
+"""`random()` and `normal()`: smooth seeded functions of position, uniform in [0, 1) or normal."""
 
 from __future__ import annotations
 
@@ -9,11 +9,17 @@ import numpy as np
 
 
 def noise(stream: int, grain: Any, *coordinates: Any) -> np.ndarray:
-    """Blend independent normal values on a lattice of spacing `grain`, then map them to [0, 1).
+    from scipy.special import ndtr
+
+    return np.minimum(ndtr(normal_noise(stream, grain, *coordinates)), np.nextafter(1, 0))
+
+
+def normal_noise(stream: int, grain: Any, *coordinates: Any) -> np.ndarray:
+    """Blend independent normal values on a lattice of spacing `grain`.
 
     The blending weights have squares that sum to one, so the blend is standard normal too.
     """
-    from scipy.special import ndtr, ndtri
+    from scipy.special import ndtri
 
     positions = np.broadcast_arrays(*(np.atleast_1d(x / grain) for x in coordinates))
     cells = [np.floor(position) for position in positions]
@@ -30,7 +36,7 @@ def noise(stream: int, grain: Any, *coordinates: Any) -> np.ndarray:
             bits = scramble(bits + (cells[axis] + side).astype(np.int64).view(np.uint64))
             weight = weight * weights[axis][side]
         blend += weight * ndtri(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
-    return np.minimum(ndtr(blend), np.nextafter(1, 0))
+    return blend
 
 
 def scramble(bits: np.ndarray) -> np.ndarray:

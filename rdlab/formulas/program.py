@@ -6,22 +6,25 @@ import hashlib
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from rdlab.errors import ProblemError
-from rdlab.formulas.noise import noise
+from rdlab.formulas.noise import noise, normal_noise
 from rdlab.formulas.tree import (
     COMPARISONS,
     COORDINATES,
     DISCONTINUOUS,
     FUNCTIONS,
+    NOISES,
     OPERATORS,
+    SPACE_OPERATORS,
     Call,
     Field,
     Tree,
+    walk,
 )
 
 _GRAINS_PER_SIDE = 40
@@ -37,6 +40,20 @@ class Scope:
     dimension: int = 3
     extent: float = 1.0
 
+    @cached_property
+    def with_operators(self) -> frozenset[str]:
+        """The definitions that use an operator in space, be it through another."""
+        parts = {name: list(walk(tree)) for name, tree in self.definitions.items()}
+        found: set[str] = set()
+        while new := {
+            name
+            for name in parts.keys() - found
+            for part in parts[name]
+            if (part.operation in SPACE_OPERATORS if isinstance(part, Call) else part in found)
+        }:
+            found |= new
+        return frozenset(found)
+
 
 class Program:
     """Several expressions, evaluated together on arrays that broadcast.
@@ -50,15 +67,18 @@ class Program:
         self.inputs: dict[str, int] = {}
         self.discontinuous = False
         self.random_calls = 0
+        self.integrals: dict[str, Call] = {}  # the inputs that stand for a `mean` or an `integral`
         self._scope = scope
         self._slots: list[Any] = []  # a constant, or None for what is only known at run time
         self._calls: list[tuple[int, str, Callable[..., Any], tuple[int, ...]]] = []
         self._known: dict[Any, int] = {}
+        self._shared: dict[int, int] = {}  # by the id of a call
         try:
             with np.errstate(all="ignore"):
                 self._outputs = [self._slot(tree) for tree in trees]
         except RecursionError:
             raise ProblemError("They are nested too deeply. Flatten them.", "definitions") from None
+        self._shared.clear()
         self._plan = self._with_spent_slots()
 
     def __call__(self, variables: Mapping[str, Any]) -> list[Any]:
@@ -170,20 +190,32 @@ class Program:
         return plan[::-1]
 
     def _slot(self, tree: Tree) -> int:
-        if isinstance(tree, Call):
-            if tree.operation == "where":
-                condition, *branches = tree.arguments
-                test = self._slot(condition)
-                if self._slots[test] is not None:
-                    return self._slot(branches[0 if self._slots[test] else 1])
-                return self._apply("where", test, *map(self._slot, branches))
-            arguments = [self._slot(argument) for argument in tree.arguments]
-            if tree.operation == "random":
-                return self._random(arguments)
-            return self._apply(tree.operation, *arguments)
-        if tree not in self._known:
-            self._known[tree] = self._leaf(tree)
-        return self._known[tree]
+        if not isinstance(tree, Call):
+            if tree not in self._known:
+                self._known[tree] = self._leaf(tree)
+            return self._known[tree]
+        if id(tree) in self._shared:
+            return self._shared[id(tree)]
+        noises, slot = self.random_calls, self._call(tree)
+        if self.random_calls == noises:  # equal texts share a tree, but not their noise
+            self._shared[id(tree)] = slot
+        return slot
+
+    def _call(self, tree: Call) -> int:
+        if tree.operation in ("mean", "integral"):
+            name = f"@{tree.operation}{len(self.integrals)}"
+            self.integrals[name] = tree
+            return self._slot(name)
+        if tree.operation == "where":
+            condition, *branches = tree.arguments
+            test = self._slot(condition)
+            if self._slots[test] is not None:
+                return self._slot(branches[0 if self._slots[test] else 1])
+            return self._apply("where", test, *map(self._slot, branches))
+        arguments = [self._slot(argument) for argument in tree.arguments]
+        if tree.operation in NOISES:
+            return self._random(tree.operation, arguments)
+        return self._apply(tree.operation, *arguments)
 
     def _leaf(self, leaf: float | str | Field) -> int:
         if isinstance(leaf, Field):
@@ -214,7 +246,7 @@ class Program:
         slot = self._known[operation, arguments] = self._emit(operation, function, arguments)
         return slot
 
-    def _random(self, arguments: list[int]) -> int:
+    def _random(self, kind: str, arguments: list[int]) -> int:
         """Each written `random()` is a field of its own."""
         self.random_calls += 1
         label = f"{self._scope.seed}/{self.random_calls}".encode()
@@ -222,8 +254,9 @@ class Program:
         grain = arguments or [self._slot(self._scope.extent / _GRAINS_PER_SIDE)]
         size = self._slots[grain[0]]
         if size is None or not size > 0:
-            raise ProblemError("The grain of random(grain) must be a positive constant.")
-        return self._emit("random", partial(noise, stream), (*grain, *self._position()))
+            raise ProblemError(f"The grain of {kind}(grain) must be a positive constant.")
+        function = noise if kind == "random" else normal_noise
+        return self._emit(kind, partial(function, stream), (*grain, *self._position()))
 
     def _position(self) -> tuple[int, ...]:
         return tuple(self._slot(axis) for axis in COORDINATES[: self._scope.dimension])

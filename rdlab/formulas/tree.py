@@ -109,6 +109,14 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "where": (3, np.where),
 }
 
+# With the number of their arguments; a vector has one for each axis.
+SPACE_OPERATORS = {
+    **dict.fromkeys(("grad", "div", "laplacian", "dx", "dy", "dz", "mean", "integral"), 1),
+    "dot": 2,
+    "vector": None,
+}
+NOISES = frozenset({"random", "normal"})
+
 # Smooth functions that SymPy does not know by these names, in terms of those that it does.
 IN_SIMPLER_TERMS: dict[str, Callable[..., Tree]] = {
     "sech": lambda a: call("/", 1.0, call("cosh", a)),

@@ -49,7 +49,9 @@ def expand(
     merged_species = {}
     for name, entries in model.species.items():
         own = plain(species.get(name, {}))
-        explicit = {"stiff": False} if own.get("diffusion") else {}
+        explicit = {"stiff": False} if own.get("diffusion") or "equation" in own else {}
+        if "equation" in own:
+            entries = {key: value for key, value in entries.items() if key != "reaction"}
         merged_species[name] = Species(**{**entries, **explicit, **own})
     merged_parameters = {}
     for name, entries in model.parameters.items():
@@ -96,7 +98,7 @@ def _check_names(
                 message = f"In the cell model '{name}' is {roles[name].format(name)}."
                 raise ProblemError(message, f"{table}.{name}")
     for name, entry in _others(species, model.species).items():
-        if "reaction" not in entry.model_fields_set:
+        if entry.model_fields_set.isdisjoint({"reaction", "equation"}):
             raise ProblemError(
                 f"The cell model has no such state. {suggest(name, model.species)} "
                 "For a species of your own, give a reaction.",

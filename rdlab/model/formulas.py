@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rdlab.formulas.grammar import parse
+from rdlab.formulas.operators import ChainRule, InComponents, has_operators
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import DEFAULT_REGION, REGION, Tree, call
 from rdlab.model import initial
@@ -45,7 +46,7 @@ class Formulas:
         self, problem: Problem, regions: Sequence[str] = (), dimension: int = 3, extent: float = 1
     ) -> None:
         self.regions = regions
-        self.domain = problem.domain
+        self.domain, self._species = problem.domain, tuple(problem.species)
         self.scope = Scope(
             constants={name: parameter.value for name, parameter in problem.parameters.items()},
             definitions={name: tree_of(text) for name, text in problem.definitions.items()},
@@ -63,11 +64,21 @@ class Formulas:
     def constant(self, formula: float | str) -> float:
         return float(self.program(formula)({})[0])
 
+    def program_of_all(self, trees: Iterable[Tree]) -> Program:
+        return Program(list(trees), self.scope)
+
     def tree(self, value: Any) -> Tree:
+        """As `typed`, but with derivatives in space worked out by the chain rule."""
+        tree = self.typed(value)
+        if not has_operators(tree, self.scope):
+            return tree
+        return ChainRule(self._species)(InComponents(self.scope).scalar(tree))
+
+    def typed(self, value: Any) -> Tree:
         """One tree for a formula that may differ by region."""
         if not isinstance(value, Mapping):
             return tree_of(value) if is_formula(value) else initial.field(value, self.domain.bounds)
-        trees = {name: self.tree(entry) for name, entry in value.items()}
+        trees = {name: self.typed(entry) for name, entry in value.items()}
         default = trees.get(DEFAULT_REGION, 0.0)
         choices = [
             next((trees[name] for name in self.domain.groups(region) if name in trees), default)

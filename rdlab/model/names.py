@@ -5,7 +5,8 @@ from __future__ import annotations
 import graphlib
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rdlab.errors import ProblemError, suggest
@@ -25,23 +26,27 @@ class Use(NamedTuple):
 
     key: str
     value: Any
-    variables: tuple[str, ...]
+    variables: tuple[str, ...]  # "operators" among them allows those of the species
 
 
 def uses(problem: Problem, dimension: int) -> Iterator[Use]:
     place = (*COORDINATES[:dimension], "t")
     state = (*place, *problem.species)
+    anything = (*state, "operators")
     for name, text in problem.definitions.items():
-        yield Use(f"definitions.{name}", text, (*state, "random()"))
+        yield Use(f"definitions.{name}", text, (*anything, "random()"))
     for name, species in problem.species.items():
         key = f"species.{name}"
-        yield Use(f"{key}.diffusion", species.diffusion, state)
-        yield Use(f"{key}.reaction", species.reaction, state)
+        yield Use(f"{key}.diffusion", species.diffusion, anything)
+        yield Use(f"{key}.reaction", species.reaction, anything)
+        yield Use(f"{key}.equation", species.equation, anything)
+        yield Use(f"{key}.capacity", species.capacity, state)
         yield Use(f"{key}.initial", species.initial, (*place, "random()"))
         yield Use(f"{key}.exact", species.exact, place)
         for side, boundary in species.boundary.items():
             for kind, value in boundary:
-                yield Use(f"{key}.boundary.{side}.{kind}", value, place)
+                allowed = place if kind == "value" else anything
+                yield Use(f"{key}.boundary.{side}.{kind}", value, allowed)
     for number, stimulus in enumerate(problem.stimulus):
         yield Use(f"stimulus.{number}.amount", stimulus.amount, state)
         for kind in ("start", "duration", "period"):
@@ -52,7 +57,7 @@ def uses(problem: Problem, dimension: int) -> Iterator[Use]:
     if problem.activation:
         yield Use("activation.level", problem.activation.level, ())
     if problem.view.field != DOMINANT:
-        yield Use("view.field", problem.view.field, state)
+        yield Use("view.field", problem.view.field, anything)
 
 
 def _names_used(problem: Problem) -> Iterator[tuple[str, float | str, str]]:
@@ -84,6 +89,8 @@ def check_references(problem: Problem) -> None:
     needs: dict[str, list[str]] = {name: [] for name in problem.definitions}
     for key, formula, name in _names_used(problem):
         if name not in known:
+            if spelling := operator_spelling(name, problem.species):
+                raise ProblemError(f"Unknown name '{name}' in {formula!r}. {spelling}", key)
             euler = " For Euler's number write exp(...)." * (name == "e")
             product = f" For a product write {'*'.join(name)}." * (set(name) <= set(known))
             raise ProblemError(
@@ -106,6 +113,23 @@ def check_references(problem: Problem) -> None:
     for key, name in named.items():
         if name not in problem.species:
             raise ProblemError(f"Unknown species {name!r}. {suggest(name, problem.species)}", key)
+
+
+def operator_spelling(name: str, species: Container[str]) -> str:
+    """Our spelling, if an unknown name looks like a derivative.
+
+    >>> operator_spelling("u_xy", ["u"])
+    'For the derivative write dy(dx(u)).'
+    """
+    field, _, axes = name.rpartition("_")
+    if field in species and re.fullmatch("[xyz]{1,4}", axes):
+        spelt = reduce(lambda inner, axis: f"d{axis}({inner})", axes, field)
+        return f"For the derivative write {spelt}."
+    if field in species and axes == "t":
+        return f"Write only the right-hand side; a factor on {name} is the species' capacity."
+    if name[0] == "Δ" and name[1:] in species:
+        return f"For the Laplacian write laplacian({name[1:]})."
+    return ""
 
 
 def check_new_parameters(old: Problem, new: Problem, changes: Mapping[str, Any]) -> None:

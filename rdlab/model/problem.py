@@ -17,6 +17,7 @@ from rdlab.model.cell import Cell, expand
 from rdlab.model.domain import SHAPE_KEYS, Domain, domain_table
 from rdlab.model.numerics import Numerics, numerics_of
 from rdlab.model.sections import (
+    CONDITIONS,
     Activation,
     Adapt,
     Front,
@@ -39,7 +40,6 @@ _ALTERNATIVES = {
     "domain.geometry": tuple(f"domain.{key}" for key in (*SHAPE_KEYS, "file")),
     "domain.shape": ("domain.file", "domain.geometry"),
 }
-_CONDITIONS = ("value", "inflow", "transfer")  # a boundary has one of them
 # These drop a None themselves, after checking that its key is spelt right.
 _CHECKED_TABLES = ("", "domain", "time", "space", "adapt", "front", "activation", "view", "cell")
 
@@ -150,9 +150,11 @@ class Problem(Table):
 
 def _alternatives(key: str) -> tuple[str, ...]:
     side, _, kind = str(key).rpartition(".")
-    if re.fullmatch(r"species\.[^.]+\.boundary\.[^.]+", side) and kind in _CONDITIONS:
-        others = _CONDITIONS if kind == "transfer" else (*_CONDITIONS, "ambient")
+    if re.fullmatch(r"species\.[^.]+\.boundary\.[^.]+", side) and kind in CONDITIONS:
+        others = CONDITIONS if kind == "transfer" else (*CONDITIONS, "ambient")
         return tuple(f"{side}.{other}" for other in others if other != kind)
+    if re.fullmatch(r"species\.[^.]+", side) and kind == "equation":
+        return f"{side}.diffusion", f"{side}.reaction"
     return _ALTERNATIVES.get(key, ())
 
 

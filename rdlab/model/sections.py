@@ -27,6 +27,7 @@ from rdlab.model.table import (
 )
 
 MAX_ORDER = 12
+CONDITIONS = ("value", "inflow", "transfer", "outflow")  # a boundary has one of them
 Order = Annotated[Whole, Field(ge=0, le=MAX_ORDER)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Tolerance = Annotated[Number, Field(ge=1e-13, lt=1)]
@@ -59,12 +60,23 @@ class Parameter(Table):
 
 
 class Boundary(Table):
-    """One of: u = value; -h.n = inflow; h.n = transfer * (u - ambient)."""
+    """One of: u = value; -h.n = inflow; h.n = transfer * (u - ambient); or an open outflow."""
 
     value: Formula | None = None
     inflow: Formula | None = None
     transfer: Formula | None = None
     ambient: Formula = 0.0
+    outflow: StrictBool = False
+
+    @property
+    def kind(self) -> str:
+        """One of `CONDITIONS`. With `outflow = false` the wall is closed: an inflow of nothing."""
+        given = (key for key in CONDITIONS[:3] if getattr(self, key) is not None)
+        return next(given, "outflow" if self.outflow else "inflow")
+
+    def __iter__(self) -> Any:
+        """Its keys that hold formulas, with their values."""
+        return (entry for entry in super().__iter__() if entry[0] != "outflow")
 
     @model_validator(mode="before")
     @classmethod
@@ -76,18 +88,21 @@ class Boundary(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = [key for key in ("value", "inflow", "transfer") if getattr(self, key) is not None]
-        if len(given) != 1:
+        given += ["outflow"] if self.outflow else []
+        if len(given) != 1 and (given or "outflow" not in self.model_fields_set):
             found = " and ".join(given) or "none"
-            raise ProblemError(f"Give exactly one of value, inflow and transfer; found {found}.")
+            raise ProblemError(
+                f"Give exactly one of value, inflow and transfer, or outflow = true; found {found}."
+            )
         if "ambient" in self.model_fields_set and self.transfer is None:
             raise ProblemError("This goes with transfer. Add that, or remove this.", "ambient")
         return self
 
 
 class Species(Table):
-    """du/dt = div(diffusion grad u) + reaction.
+    """capacity du/dt = equation, or = div(diffusion grad u) + reaction.
 
-    The reaction of a `stiff` species is solved pointwise, implicitly in its own variable.
+    The reaction of a `stiff` species is solved implicitly.
     """
 
     diffusion: RegionalTensor = 0.0
@@ -97,6 +112,24 @@ class Species(Table):
     boundary: Named[Boundary] = FrozenDict()
     guard_undershoots: StrictBool = True
     stiff: StrictBool = False
+    equation: RegionalFormula | None = None
+    capacity: RegionalFormula = 1.0
+
+    @property
+    def may_move(self) -> bool:
+        """Whether it is written with a diffusivity or an equation, and so may have a flux."""
+        return self.diffusion != 0 or self.equation is not None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("diffusion", "reaction"):
+            if self.equation is not None and getattr(self, key) != 0:
+                raise ProblemError(
+                    f"An equation stands instead of diffusion and reaction. Remove {key}, and "
+                    "write that term in the equation.",
+                    "equation",
+                )
+        return self
 
 
 class Stimulus(Table):
@@ -146,11 +179,12 @@ class Time(Table):
 
 
 class Space(Table):
-    """The order of the concentration, the formulation, and where reactions are evaluated."""
+    """The order of the concentration, the formulation, where reactions are evaluated, and by what."""
 
     order: Order = 4
     formulation: Literal["mixed", "standard"] = "mixed"
     kinetics: Literal["projected", "nodal"] | None = None
+    engine: Literal["native", "batched"] | None = None
 
 
 class Adapt(Table):

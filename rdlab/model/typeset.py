@@ -19,13 +19,12 @@ _MOST_LINES = 8
 _MOST_PARAMETERS = 16
 _LONGEST_FORMULA = 120  # nodes of its tree
 _FONTS = "'Latin Modern Math','STIX Two Math','Cambria Math','DejaVu Math TeX Gyre',math"
-_EQUALS, _NABLA = m.operator("="), '<mi mathvariant="normal">∇</mi>'
-_PARTIAL = '<mi mathvariant="normal">∂</mi>'
+_EQUALS, _NABLA, _PARTIAL = m.operator("="), m.NABLA, m.PARTIAL
 
 
 def equations(problem: Problem) -> str:
     """One equation for each species, then the definitions and stimuli that they refer to."""
-    names = sorted(problem.species, key=lambda name: problem.species[name].diffusion == 0)
+    names = sorted(problem.species, key=lambda name: not problem.species[name].may_move)
     shown = names if len(names) <= _MOST_LINES else names[: _MOST_LINES // 2]
     lines = [line for name in shown for line in _equation(problem, name)]
     hidden = [name for name in names if name not in shown]
@@ -61,7 +60,7 @@ def conditions(problem: Problem) -> str:
     if problem.domain.periodic:
         walls.append(_note(f"periodic in {' and '.join(problem.domain.periodic)}"))
     sides = set(problem.domain.boundary_names) | ({"all"} if problem.domain.mesh_file else set())
-    given = [set(entry.boundary) for _, entry in species if entry.diffusion != 0]
+    given = [set(entry.boundary) for _, entry in species if entry.may_move]
     if any("all" not in named and sides - named for named in given):
         walls.append(_note("no flux elsewhere" if walls else "no flux through the boundary"))
     return _block(lines + walls)
@@ -90,14 +89,20 @@ def _equation(problem: Problem, name: str) -> Iterator[str]:
             diffusivity = "" if species.diffusion == 1 else m.factor(_brief(species.diffusion))
         gradient = m.row(diffusivity, '<mspace width="0.17em"></mspace>', _NABLA, symbol)
         terms.append(m.row(_NABLA, m.operator("·"), m.fenced(gradient)))
-    if isinstance(species.reaction, Mapping):
+    rest = species.reaction if species.equation is None else species.equation
+    if isinstance(rest, Mapping):
         terms.append(_added_to(terms, _indexed("f", name)))
-        regional.append(_line(_indexed("f", name), _EQUALS, _value(species.reaction)))
-    elif species.reaction != 0:
-        terms.append((m.term if terms else m.expression)(_brief(species.reaction)))
+        regional.append(_line(_indexed("f", name), _EQUALS, _value(rest)))
+    elif rest != 0:
+        terms.append((m.term if terms else m.expression)(_brief(rest)))
     if any(stimulus.species == name for stimulus in problem.stimulus):
         terms.append(_added_to(terms, _indexed("s", name)))
     rate = m.fraction(_PARTIAL + symbol, _PARTIAL + m.name("t"))
+    if isinstance(species.capacity, Mapping):
+        rate = _indexed("c", name) + rate
+        regional.append(_line(_indexed("c", name), _EQUALS, _value(species.capacity)))
+    elif species.capacity != 1:
+        rate = m.number(0) if species.capacity == 0 else m.factor(_brief(species.capacity)) + rate
     yield _line(rate, _EQUALS, *(terms or [m.number(0)]))
     yield from regional
 
@@ -119,8 +124,10 @@ def _stimulus(stimulus: Stimulus) -> str:
 def _condition(name: str, condition: Boundary) -> str:
     if condition.value is not None:
         return m.row(m.name(name), _EQUALS, _value(condition.value))
-    if condition.inflow is not None:
-        return m.row(m.text("inflow of "), m.name(name), _EQUALS, _value(condition.inflow))
+    if condition.outflow:
+        return m.row(m.text("free outflow of "), m.name(name))
+    if condition.kind == "inflow":
+        return m.row(m.text("inflow of "), m.name(name), _EQUALS, _value(condition.inflow or 0.0))
     assert condition.transfer is not None
     excess = name if condition.ambient == 0 else call("-", name, _brief(condition.ambient))
     outflow = m.expression(call("*", _brief(condition.transfer), excess))

@@ -9,4 +9,12 @@ from rdlab.space.protocol import Engine
 
 def engine_for(equations: Equations, previous: Engine | None = None) -> Engine:
     """What `previous` has factored on this first mesh is taken over, where it still holds."""
-    return BatchedEngine(equations, previous if isinstance(previous, BatchedEngine) else None)
+    is_native = equations.problem.space.engine == "native" and equations.solved
+    if not (is_native or equations.is_coupled):
+        return BatchedEngine(equations, previous if isinstance(previous, BatchedEngine) else None)
+    # SciPy's sparse solvers take long to import.
+    from rdlab.space.batched.coupled import BatchedDiscretisation
+    from rdlab.space.coupled.system import CoupledEngine
+    from rdlab.space.native.discretisation import NativeDiscretisation
+
+    return CoupledEngine(equations, NativeDiscretisation if is_native else BatchedDiscretisation)

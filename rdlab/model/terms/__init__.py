@@ -1,0 +1,1 @@
+"""A problem's equations, sorted into fluxes, sources and reactions."""

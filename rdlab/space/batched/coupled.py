@@ -1,0 +1,272 @@
+"""The integrands of a coupled stage, integrated by batched products. `native/forms.py` defines it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from rdlab.formulas.program import Program
+from rdlab.geometry import simplex
+from rdlab.model.terms.balances import VOLUME
+from rdlab.space import reference
+from rdlab.space.batched.gradient import Gradient, summands
+from rdlab.space.batched.mixed import Mixed
+from rdlab.space.batched.skeleton import Part
+from rdlab.space.coupled.facet_system import FacetSystem
+from rdlab.space.coupled.integrands import NORMAL, Integrand
+from rdlab.space.coupled.unknowns import Given, Solve, Unknowns
+from rdlab.space.layout import Layout
+from rdlab.space.points import Points
+
+_POINTS_AT_ONCE = 16_000
+
+
+class _Patch:
+    """Some elements of a part. `dofs` are the places of their local functions in the vector.
+
+    Those are each field's modes followed by its traces, and at last the means.
+    """
+
+    def __init__(self, unknowns: Unknowns, part: Part, rows: np.ndarray) -> None:
+        layout, integrands, block = unknowns.layout, unknowns.integrands, part.block
+        self.unknowns, self.part, self.elements = unknowns, part, block.elements[rows]
+        orders, absent = layout.orders[self.elements], unknowns.size - 1
+        self.summands = summands(part, rows, orders)
+        present = np.arange(block.modes) < reference.mode_counts(layout.mesh.dimension)[orders, None]
+        own = layout.starts[self.elements, None] + np.arange(block.modes)
+        pieces = {}
+        for number, name in enumerate(unknowns.names):
+            pieces[name] = np.where(present, own + number * layout.size, absent)
+            if name in integrands.traced:
+                start = unknowns.first_trace + integrands.traced.index(name) * unknowns.skeleton.size
+                pieces[f"{name}@trace"] = np.where(part.active[rows], part.dofs[rows] + start, absent)
+        for number, name in enumerate(integrands.means):
+            pieces[name] = np.full((len(rows), 1), unknowns.first_mean + number)
+        self.dofs = np.hstack(list(pieces.values()))
+        ends = np.cumsum([piece.shape[1] for piece in pieces.values()]).tolist()
+        self.columns = dict(zip(pieces, map(slice, [0, *ends], ends), strict=False))
+        is_own = np.repeat([name in unknowns.names for name in pieces], np.diff([0, *ends]))
+        self.inner, self.outer = np.flatnonzero(is_own), np.flatnonzero(~is_own)
+        self.slopes: dict[str, tuple[str, int]] = {}
+        for name in integrands.traced:
+            both = slice(self.columns[name].start, self.columns[f"{name}@trace"].stop)
+            for axis, slope in enumerate(unknowns.equations.terms.slopes(name)):
+                self.columns[slope], self.slopes[slope] = both, (name, axis)
+        self.constant = np.zeros(block.modes + part.dofs.shape[1])  # the function 1
+        self.constant[0] = self.constant[block.modes :][Mixed().constant_functions(part)] = 1
+
+    @cached_property
+    def inside(self) -> _Sites:
+        rule = reference.gauss(self.part.shape[0], self.unknowns.degree(self.part))
+        return _Sites(self, np.arange(len(self.elements)), rule, None)
+
+    def on_sides(self, sides: np.ndarray | None) -> _Sites | None:
+        """On these sides of elements, or on all."""
+        dimension, mesh = self.part.shape[0], self.unknowns.layout.mesh
+        chosen = np.full(mesh.facets.size, sides is None)
+        chosen[sides if sides is not None else []] = True
+        chosen = chosen.reshape(mesh.facets.shape)[self.elements]
+        rows = np.flatnonzero(chosen.any(axis=1))
+        degree = self.unknowns.facet_degree(self.part, sides is not None)
+        rule = reference.gauss(dimension - 1, degree)
+        return _Sites(self, rows, rule, chosen[rows]) if len(rows) else None
+
+
+@cache
+def _on_all_facets(rule: reference.Rule) -> reference.Rule:
+    points = simplex.on_facets(rule.points)
+    return reference.Rule(points.reshape(-1, points.shape[2]), np.tile(rule.weights, len(points)))
+
+
+class _Sites:
+    """Quadrature points in some rows of a patch: inside, or on the `facets` that are chosen."""
+
+    def __init__(
+        self, patch: _Patch, rows: np.ndarray, rule: reference.Rule, facets: np.ndarray | None
+    ) -> None:
+        self._patch, part, unknowns = patch, patch.part, patch.unknowns
+        self.rows: Any = rows if len(rows) < len(patch.elements) else slice(None)
+        self._rule = rule if facets is None else _on_all_facets(rule)
+        self.points = points = Points(part.block.mesh, patch.elements[rows], self._rule.points)
+        dimension = part.shape[0]
+        self._known: dict[str, Any] = {VOLUME: np.float64(unknowns.volume)}
+        self._tables = dict.fromkeys(unknowns.names, reference.basis_at(part.block.order, self._rule))
+        self._tables |= dict.fromkeys(unknowns.integrands.means, np.ones((points.shape[1], 1)))
+        self._counted = None
+        if facets is None:
+            self.weights = points.determinants * rule.weights / math.factorial(dimension)
+            return
+        normals = np.repeat(simplex.facet_normals(dimension), len(rule.weights), axis=0)
+        normals = np.vecmat(normals, points.inverse_jacobians)
+        lengths = np.sqrt(np.vecdot(normals, normals))
+        self._known.update(zip(NORMAL, np.moveaxis(normals, -1, 0) / lengths, strict=False))
+        self.weights = lengths * points.determinants * self._rule.weights / math.factorial(dimension - 1)
+        self._counted = None if facets.all() else np.repeat(facets, len(rule.weights), axis=1)
+        traces = Mixed().facet_values(part, rule).reshape(points.shape[1], -1)
+        self._tables |= {f"{name}@trace": traces for name in unknowns.integrands.traced}
+
+    @cached_property
+    def _gradient(self) -> Gradient:
+        return Gradient(self._patch.summands, self.rows, self.points, self._rule)
+
+    def evaluate(self, program: Program, given: Given, local: np.ndarray) -> list[Any]:
+        patch, local = self._patch, local[self.rows]
+        variables = {**self.points.variables(program, given.t), **self._known}
+        gradients = {}
+        for name in program.inputs:
+            if name in self._tables:
+                variables[name] = local[:, patch.columns[name]] @ self._tables[name].T
+            elif name in patch.slopes:
+                field, axis = patch.slopes[name]
+                if field not in gradients:  # less its mean, a constant has no gradient at all
+                    own = local[:, patch.columns[name]]
+                    gradients[field] = self._gradient.at(own - own[:, :1] * patch.constant)
+                variables[name] = gradients[field][axis]
+            elif name in given.floors:
+                variables[name] = given.floors[name][self.points.elements, None]
+        return program(variables)
+
+    def add_residual(
+        self, integrand: Integrand, given: Given, local: np.ndarray, residual: np.ndarray
+    ) -> None:
+        patch, fluxes = self._patch, dict[str, np.ndarray]()
+        values = self.evaluate(integrand.program, given, local)
+        for test, value in zip(integrand.trees, values, strict=True):
+            if test in patch.slopes:
+                field, axis = patch.slopes[test]
+                if field not in fluxes:
+                    fluxes[field] = np.zeros((patch.part.shape[0], *self.points.shape))
+                fluxes[field][axis] = self._weighted(value)
+            else:
+                residual[self.rows, patch.columns[test]] += self._weighted(value) @ self._tables[test]
+        for field, flux in fluxes.items():
+            residual[self.rows, patch.columns[f"{field}@x"]] += self._gradient.against(flux)
+
+    def add_matrices(self, factors: dict[tuple[str, str], Any], matrices: np.ndarray) -> None:
+        """Of the factor on each pair of a test and a trial function."""
+        patch, tables = self._patch, dict(self._tables)
+        if any(name in patch.slopes for pair in factors for name in pair):
+            gradients = self._gradient.matrices()
+            tables |= {slope: gradients[axis] for slope, (_, axis) in patch.slopes.items()}
+        for (test, trial), factor in factors.items():
+            weights = self._weighted(factor)
+            if not np.isfinite(weights.sum()):  # such as the slope of a root at zero
+                weights = np.nan_to_num(weights, posinf=0, neginf=0)
+            block = tables[test].swapaxes(-1, -2) @ (weights[..., None] * tables[trial])
+            matrices[self.rows, patch.columns[test], patch.columns[trial]] += block
+
+    def _weighted(self, values: Any) -> np.ndarray:
+        weighted = values * self.weights
+        return weighted if self._counted is None else np.where(self._counted, weighted, 0)
+
+
+class BatchedDiscretisation:
+    def __init__(self, unknowns: Unknowns) -> None:
+        self._unknowns, integrands = unknowns, unknowns.integrands
+        self._patches = list(self._cut(on_one_line=unknowns.layout.mesh.dimension == 1))
+        self._dofs = np.concatenate([patch.dofs.ravel() for patch in self._patches])
+        self._capacities = unknowns.equations.formulas.program_of_all(
+            field.capacity for field in integrands.fields
+        )
+        on_sides: list[tuple[Any, Integrand]] = [(None, integrands.facets), *unknowns.walls]
+        self._terms = [
+            [(patch.inside, integrands.inside)]
+            + [(sites, term) for sides, term in on_sides if term.trees and (sites := patch.on_sides(sides))]
+            for patch in self._patches
+        ]
+
+    def residual(self, given: Given, vector: np.ndarray) -> np.ndarray:
+        residuals = []
+        for patch, terms in zip(self._patches, self._terms, strict=True):
+            local, residual = vector[patch.dofs], np.zeros(patch.dofs.shape)
+            for sites, integrand in terms:
+                sites.add_residual(integrand, given, local, residual)
+            residuals.append(residual.ravel())
+        total = np.bincount(self._dofs, np.concatenate(residuals), len(vector))
+        total[-1] = 0
+        return total
+
+    def linearised(self, given: Given, vector: np.ndarray) -> Callable[[float], Solve]:
+        blocks, names = [], self._unknowns.names
+        for patch, terms in zip(self._patches, self._terms, strict=True):
+            local, (count, size) = vector[patch.dofs], patch.dofs.shape
+            jacobians, masses = np.zeros((2, count, size, size))
+            for sites, integrand in terms:
+                factors = sites.evaluate(integrand.jacobian, given, local)
+                sites.add_matrices(dict(zip(integrand.derivatives, factors, strict=True)), jacobians)
+            capacities = patch.inside.evaluate(self._capacities, given, local)
+            patch.inside.add_matrices({(n, n): c for n, c in zip(names, capacities, strict=True)}, masses)
+            blocks.append(_Blocks(patch, jacobians, masses))
+        return lambda weight: _Condensed(self._unknowns, blocks, weight).solve
+
+    def flux(self, given: Given, vector: np.ndarray, name: str) -> list[Any]:
+        unknowns = self._unknowns
+        program = unknowns.equations.formulas.program_of_all(unknowns.integrands.fluxes[name])
+        fluxes = [np.empty((len(unknowns.layout.mesh.bounds), *b.shape)) for b in unknowns.batches]
+        for patch in self._patches:
+            found = patch.inside.evaluate(program, given, vector[patch.dofs])
+            found = np.array([np.broadcast_to(part, patch.inside.points.shape) for part in found])
+            for flux, batch in zip(fluxes, unknowns.batches, strict=True):
+                _, here, there = np.intersect1d(patch.elements, batch.elements, True, True)
+                if len(here):
+                    flux[:, there] = -found[:, here]
+        return fluxes
+
+    def _cut(self, on_one_line: bool) -> Iterator[_Patch]:
+        """On a line a batch for each order would cost more than padding them all to the highest."""
+        unknowns, layout = self._unknowns, self._unknowns.layout
+        skeleton = unknowns.skeleton
+        if on_one_line and len(layout.blocks) > 1:
+            skeleton = Mixed().skeleton(Layout(layout.mesh, np.full(len(layout.mesh), layout.highest)))
+        for part in skeleton.parts:
+            points = len(reference.gauss(part.shape[0], unknowns.degree(part)).weights)
+            rows = np.arange(len(part.dofs))
+            pieces = np.array_split(rows, min(math.ceil(len(rows) * points / _POINTS_AT_ONCE), len(rows)))
+            yield from map(partial(_Patch, unknowns, part), pieces)
+
+
+class _Blocks:
+    """A patch's Jacobians, split into each element's own functions and those that it shares."""
+
+    def __init__(self, patch: _Patch, jacobians: np.ndarray, masses: np.ndarray) -> None:
+        inner, outer = patch.inner, patch.outer
+        self.inner, self.outer = patch.dofs[:, inner], patch.dofs[:, outer]
+        absent = patch.dofs == patch.unknowns.size - 1
+        for matrices in (jacobians, masses) if absent[:, inner].any() else ():
+            matrices[absent] = matrices.swapaxes(1, 2)[absent] = 0
+        self.masses = masses.take(inner, 1).take(inner, 2)
+        upper, lower = jacobians.take(inner, 1), jacobians.take(outer, 1)
+        self.own = upper.take(inner, 2) + absent[:, inner, None] * np.eye(len(inner))
+        self.from_shared = upper.take(outer, 2)
+        self.to_shared, self.shared = lower.take(inner, 2), lower.take(outer, 2)
+
+
+class _Condensed:
+    def __init__(self, unknowns: Unknowns, blocks: list[_Blocks], weight: float) -> None:
+        self._parts, triplets = [], []
+        for block in blocks:
+            own = block.own + block.masses / weight
+            scales = 1 / abs(own).sum(axis=2, keepdims=True)
+            inverse = np.linalg.inv(own * scales) * scales.swapaxes(1, 2)
+            lift = inverse @ block.from_shared
+            self._parts.append((block, np.hstack([inverse, block.to_shared @ inverse]), lift))
+            width = block.outer.shape[1]
+            rows, columns = np.repeat(block.outer, width, axis=1), np.tile(block.outer, width)
+            triplets.append([a.ravel() for a in (rows, columns, block.shared - block.to_shared @ lift)])
+        self._outer = np.concatenate([block.outer.ravel() for block in blocks])
+        self._system = FacetSystem(unknowns, *map(np.concatenate, zip(*triplets, strict=True)))
+
+    def solve(self, residual: np.ndarray) -> np.ndarray:
+        local = [np.matvec(both, residual[block.inner]) for block, both, _ in self._parts]
+        passed = [both[:, lift.shape[1] :].ravel() for both, (*_, lift) in zip(local, self._parts, strict=True)]
+        load = residual - np.bincount(self._outer, np.concatenate(passed), len(residual))
+        correction = self._system.solve(load)
+        for both, (block, _, lift) in zip(local, self._parts, strict=True):
+            own = both[:, : lift.shape[1]] - np.matvec(lift, correction[block.outer])
+            correction[block.inner] = own
+            correction[-1] = 0
+        return correction

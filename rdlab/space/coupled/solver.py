@@ -1,0 +1,259 @@
+"""Implicit stages on one layout. What was solved before is kept, to start the next from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rdlab.model.schemes import SCHEMES
+from rdlab.space.coupled.integrands import floor_name
+from rdlab.space.coupled.newton import Equation, Newton, NotConvergedError, Policy
+from rdlab.space.coupled.storage import Storage
+from rdlab.space.coupled.unknowns import Discretisation, Given, Solve, Unknowns
+from rdlab.space.diffusivity import StageError
+from rdlab.stepping.protocol import Anchor
+
+_INSTANT = 1e-40  # of the run: in a stage of this weight, only what has no capacity can change
+_REMEMBERED = 8
+_SHARE = 0.03  # of the tolerance in time, that Newton's method may leave
+_TIGHTEST, _LOOSEST = 1e-11, 1e-7  # with a fixed step
+_PRICES = {1: 3, 2: 25, 3: 60}
+
+
+class _Known(NamedTuple):
+    t: float
+    vector: np.ndarray
+
+
+class Solution(NamedTuple):
+    """`smooth` is the vector to estimate from: with anchors, a mean of the stage and those."""
+
+    vector: np.ndarray
+    smooth: np.ndarray
+    given: Given
+    inverse: Solve
+    weight: float
+
+
+class StageSolver:
+    """States are (solved species, dof). `peaks` are their largest norms, on any layout."""
+
+    def __init__(self, unknowns: Unknowns, kind: type[Discretisation], peaks: np.ndarray) -> None:
+        self.unknowns, self.discretisation = unknowns, kind(unknowns)
+        self.storage, self._peaks = Storage(unknowns), peaks
+        self._equations = equations = unknowns.equations
+        integrands, dimension = unknowns.integrands, unknowns.layout.mesh.dimension
+        self._count, self._is_linear = len(equations.solved), integrands.is_linear
+        policy = Policy(
+            is_linear=self._is_linear,
+            price=_PRICES[dimension],
+            # A Jacobian that is far too stiff makes small corrections, and so looks converged.
+            longest_life=_PRICES[dimension] if equations.stiff else math.inf,
+            # Factors for another weight keep the totals only if those do not change.
+            weight_slack=1e-9 if self._is_linear or unknowns.walls or dimension == 1 else 0.25,
+            most_jacobians=60 if equations.problem.time.step else 12,
+        )
+        self._stages = Newton(policy)
+        self._settling = Newton(policy._replace(most_jacobians=60, longest_life=math.inf))
+        self._known: list[_Known] = []
+        self._anchors: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._floors: dict[str, np.ndarray] = {}
+        self._recovering = equations.recovering[equations.solved]
+
+    def given(self, t: float, state: np.ndarray, background: np.ndarray) -> Given:
+        """`state` and `background` are of all species."""
+        equations, layout = self._equations, self.unknowns.layout
+        for name, number in self.unknowns.integrands.floored.items():
+            diffusivity = equations.diffusivities[number]
+            if floor_name(name) not in self._floors or diffusivity.nonlinear or diffusivity.program.uses("t"):
+                means = np.maximum(state[:, layout.starts], equations.floors[:, None])
+                floors = diffusivity.floors(layout.mesh, t, means)
+                self._floors = self._floors | {floor_name(name): floors}
+        hidden = np.zeros(len(equations.terms.hidden))
+        return Given(t, self._floors, np.concatenate([background[equations.solved], hidden]))
+
+    def solve(
+        self,
+        given: Given,
+        weight: float,
+        start: np.ndarray,
+        anchors: Sequence[Anchor],
+        guess: np.ndarray,
+    ) -> Solution:
+        """The u with capacity (u - start)/weight = L(u) + the anchors."""
+        unknowns, solved = self.unknowns, self._equations.solved
+        start, load = self._padded(start[solved]), np.zeros(unknowns.size)
+        smooth, total = np.zeros(unknowns.size), 1.0
+        for factor, t, state in anchors:
+            vector, residual = self._anchor(given, t, state)
+            load += factor * residual
+            for row in self.storage.changing:  # there the anchor is a rate, not a moment
+                rate = self.storage.divide(row, t, unknowns.own(vector), unknowns.own(residual)[row])
+                start[row] -= weight * factor * rate
+                unknowns.own(load)[row] = 0
+            if self._is_linear:
+                smooth, total = smooth + factor * vector, total + factor
+        guesses = [self._near(guess[solved])]
+        if not self._is_linear and (predicted := self._predicted(given.t)) is not None:
+            guesses.insert(0, predicted)
+        vector = self._newton(self._stages, given, weight, start, load, guesses)
+        smooth = (smooth + vector) / total
+        self._remember(given.t, smooth if self._is_linear else vector)
+        return Solution(vector, smooth, given, self._stages.inverse, weight)
+
+    def settled(self, given: Given, state: np.ndarray) -> np.ndarray:
+        """The vector of a state: with the traces, hidden unknowns and constraints that it implies."""
+        state = state[self._equations.solved]
+        for t, vector in reversed(self._known if not self._is_linear else []):
+            if math.isclose(t, given.t, rel_tol=1e-13) and self._distance(vector, state) < 1e-12:
+                return vector
+        start, weight = self._padded(state), _INSTANT * self._equations.problem.time.end
+        load = np.zeros(self.unknowns.size)
+        vector = self._newton(self._settling, given, weight, start, load, [self._near(state)])
+        self._remember(given.t, vector)
+        return vector
+
+    def _anchor(self, given: Given, t: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The vector of a state, and its residual.
+
+        If L is linear, any traces will do: what they miss is taken up by the stage's own.
+        """
+        if id(state) not in self._anchors or self._anchors[id(state)][1][-1] != t:
+            unknowns, then = self.unknowns, given._replace(t=t)
+            if self._is_linear:
+                vector = self._near(state[self._equations.solved])
+                unknowns.hold_values(vector, t)
+            else:
+                vector = self.settled(then, state)
+            residual = self.discretisation.residual(then, vector)
+            if not self._is_linear:
+                residual[unknowns.first_trace :] = 0
+                unknowns.own(residual)[~self.storage.is_dynamic] = 0
+            self._anchors = dict(list(self._anchors.items())[-3:])
+            self._anchors[id(state)] = state, np.append(vector, t), residual
+        _, vector, residual = self._anchors[id(state)]
+        return vector[:-1], residual
+
+    def _newton(
+        self,
+        newton: Newton,
+        given: Given,
+        weight: float,
+        start: np.ndarray,
+        load: np.ndarray,
+        guesses: list[np.ndarray],
+    ) -> np.ndarray:
+        unknowns = self.unknowns
+
+        def residual(vector: np.ndarray) -> np.ndarray:
+            own, found = unknowns.own(vector), self.discretisation.residual(given, vector) + load
+            unknowns.own(found)[:] += self.storage.times(given.t, own, own - start) / weight
+            return found
+
+        is_settling = newton is self._settling
+        tolerance = self._tolerance(guesses[0], guesses[-1]) if not self._is_linear else 0.0
+        size = partial(self._size, tolerance * (0.1 if is_settling else 1), is_settling)
+        equation = Equation(residual, partial(self.discretisation.linearised, given), size, weight)
+        for vector in guesses:
+            unknowns.hold_values(vector, given.t)
+            try:
+                found = newton.solve(equation, vector)
+            except NotConvergedError:
+                continue
+            norms = unknowns.layout.norms(unknowns.own(found)[: self._count])
+            np.fmax(self._peaks, norms, out=self._peaks)
+            return found
+        raise self._failure(given.t, residual(guesses[-1]), is_settling)
+
+    def _failure(self, t: float, residual: np.ndarray, is_settling: bool) -> StageError:
+        fields = self.unknowns.integrands.fields
+        undefined = ~np.isfinite(self.unknowns.own(residual)).all(axis=1)
+        if undefined.any():
+            return StageError(
+                f"It is not a finite number at t = {t:g}. Look for a division by zero, or the root "
+                "or logarithm of a negative number; max(u, 0) and a small offset guard those.",
+                fields[int(undefined.argmax())].key,
+            )
+        constraints = [field for field in fields[: self._count] if field.capacity == 0]
+        if is_settling and constraints:
+            return StageError(
+                f"No solution of this constraint was found at t = {t:g}. Check that it has exactly "
+                "one, and give initial data near it.",
+                constraints[0].key,
+            )
+        return StageError(
+            f"The implicit equations did not converge at t = {t:g}. Use a smaller time.step, or "
+            "remove it so that steps adapt.",
+            next((field for field in fields if field.has_flux), fields[0]).key,
+        )
+
+    def _tolerance(self, predicted: np.ndarray, last: np.ndarray) -> float:
+        """With a fixed step, far below the error that a step of this change must have."""
+        time = self._equations.problem.time
+        if not time.step:
+            return max(_SHARE * self._equations.numerics.time_tolerance, _TIGHTEST / 100)
+        change = self._distance(predicted, self.unknowns.own(last)[: self._count])
+        expected = min(change, 1) ** (SCHEMES[time.scheme].order + 1)
+        return min(max(0.01 * expected, _TIGHTEST), _LOOSEST)
+
+    def _size(
+        self, tolerance: float, with_traces: bool, correction: np.ndarray, vector: np.ndarray
+    ) -> float:
+        """Relative to each species' variation, as a pattern may be faint on its background."""
+        unknowns, layout = self.unknowns, self.unknowns.layout
+        values = unknowns.own(vector)[: self._count]
+        changes, norms = layout.norms(unknowns.own(correction)[: self._count]), layout.norms(values)
+        variations = np.sqrt(abs(norms**2 - (values @ layout.integrals) ** 2 / unknowns.volume))
+        scales = np.maximum(np.maximum(variations, 0.01 * norms), changes)
+        scales = np.maximum(scales, 1e-7 * self._peaks * ~self._recovering) + 1e-150
+        for row, name in enumerate(unknowns.names[: self._count] if with_traces else ()):
+            if name in unknowns.integrands.sloped:
+                trace = unknowns.trace(correction, name)
+                miss = math.sqrt(trace @ trace * unknowns.volume / len(layout.mesh))
+                changes[row], scales[row] = max(changes[row], miss), max(scales[row], miss)
+        return float((changes / scales).max() / tolerance) + (0 * correction.sum())
+
+    def _padded(self, state: np.ndarray) -> np.ndarray:
+        fields = np.zeros((len(self.unknowns.names), state.shape[1]))
+        fields[: self._count] = state
+        return fields
+
+    def _distance(self, vector: np.ndarray, state: np.ndarray) -> float:
+        layout = self.unknowns.layout
+        distances = layout.norms(self.unknowns.own(vector)[: self._count] - state)
+        return float((distances / (layout.norms(state) + 1e-150)).max(initial=0))
+
+    def _near(self, state: np.ndarray) -> np.ndarray:
+        """A vector with these species. The rest is that of the latest, if it is at all alike."""
+        alike = (known for known in reversed(self._known) if self._distance(known.vector, state) < 0.3)
+        nearest = next(alike, None)
+        if nearest is None:
+            self._known = []
+            return self.unknowns.with_mean_traces(state)
+        vector = nearest.vector.copy()
+        self.unknowns.own(vector)[: self._count] = state
+        return vector
+
+    def _predicted(self, t: float) -> np.ndarray | None:
+        """By a polynomial through the nearest vectors that are well apart in time."""
+        chosen: list[_Known] = []
+        for known in sorted(reversed(self._known), key=lambda known: abs(known.t - t)):
+            if all(abs(known.t - other.t) > 0.4 * abs(known.t - t) for other in chosen):
+                chosen.append(known)
+        chosen = chosen[:3]
+        if len(chosen) < 2:
+            return None
+        predicted = chosen[0].vector.copy()
+        for known in chosen[1:]:  # in differences, so that what is at rest stays exactly so
+            others = (other.t for other in chosen if other is not known)
+            factor = math.prod((t - other) / (known.t - other) for other in others)
+            predicted += factor * (known.vector - chosen[0].vector)
+        return predicted
+
+    def _remember(self, t: float, vector: np.ndarray) -> None:
+        others = [known for known in self._known if not math.isclose(known.t, t, rel_tol=1e-9)]
+        self._known = [*others[1 - _REMEMBERED :], _Known(t, vector)]

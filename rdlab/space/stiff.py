@@ -1,0 +1,114 @@
+"""The implicit reactions of species that stay where they are, solved at each point by itself."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rdlab.formulas.algebra import Derivative, names_in
+from rdlab.formulas.operators import InComponents
+from rdlab.formulas.program import Program, Scope
+from rdlab.formulas.tree import Tree
+from rdlab.space.diffusivity import StageError
+
+_TOLERANCE = 1e-9
+_SWEEPS = 40
+_SLOW = 0.25  # one sweep's move over the last, from which the species are solved together
+
+
+class _Group:
+    """Species that take one Newton step together, with the exact Jacobian."""
+
+    def __init__(self, names: Sequence[str], rates: Mapping[str, Tree], scope: Scope) -> None:
+        self.names, own = names, [rates[name] for name in names]
+        by_name = [Derivative.by(name) for name in names]
+        slopes = {(i, j): by(rate) for i, rate in enumerate(own) for j, by in enumerate(by_name)}
+        self._slopes = {pair: slope for pair, slope in slopes.items() if slope != 0}
+        self._program = Program([*own, *self._slopes.values()], scope)
+        self.is_affine = Program(own, scope).is_affine_in(names)
+        self.needs = names_in(*own) & rates.keys() - set(names)
+
+    def step(self, variables: dict[str, Any], given: Mapping[str, np.ndarray], weight: float) -> float:
+        """Moves the variables in place, and returns the largest relative move."""
+        outputs, size = self._program(variables), len(self.names)
+        misses = [given[n] + weight * f - variables[n] for n, f in zip(self.names, outputs, strict=False)]
+        slopes = [np.where(np.isfinite(slope), slope, 0) for slope in outputs[size:]]
+        if size == 1:
+            moves: Any = [misses[0] / (1 - weight * sum(slopes))]
+        else:
+            matrices = np.tile(np.eye(size), (*misses[0].shape, 1, 1))
+            for (i, j), slope in zip(self._slopes, slopes, strict=True):
+                matrices[..., i, j] -= weight * slope
+            moves = np.linalg.solve(matrices, np.stack(misses, axis=-1)[..., None])
+            moves = np.moveaxis(moves[..., 0], -1, 0)
+        for name, move in zip(self.names, moves, strict=True):
+            variables[name] += move
+        sizes = [abs(variables[name]).max() or 1.0 for name in self.names]
+        # Among species that exchange, one that is next to nothing holds the others' rounding.
+        return max(abs(m).max() / max(s, 1e-12 * max(sizes)) for m, s in zip(moves, sizes, strict=True))
+
+
+class StiffReactions:
+    """Each species is solved in its own variable, in turn, until that proves slow.
+
+    From then on, those that depend on each other are solved together.
+    """
+
+    def __init__(self, rates: Mapping[str, Tree], scope: Scope) -> None:
+        written_out = InComponents(scope)
+        self._rates, self._scope = {n: written_out(rate) for n, rate in rates.items()}, scope
+        self._groups = [_Group([name], self._rates, scope) for name in rates]
+        self._are_joined = False
+
+    def solve(self, variables: dict[str, Any], weight: float) -> None:
+        """Replaces, in place, each stiff species' given values g by the u with u - weight f = g."""
+        given = {name: variables[name].copy() for name in self._rates}
+        failed = self._sweep(variables, given, weight)
+        if failed and not self._are_joined:
+            self._groups, self._are_joined = self._joined(), True
+            for name, values in given.items():
+                variables[name][...] = values
+            failed = self._sweep(variables, given, weight)
+        if failed:
+            raise StageError(
+                f"Its implicit equation did not converge at t = {variables['t']:g}. Use a smaller step.",
+                f"species.{failed}.reaction",
+            )
+
+    def _sweep(self, variables: dict[str, Any], given: dict[str, np.ndarray], weight: float) -> str:
+        """The name of a species that did not converge, if any."""
+        pending, last, are_joined = self._groups, np.inf, self._are_joined
+        for sweep in range(_SWEEPS):
+            moves, unsettled = {}, {name for group in pending for name in group.names}
+            for group in pending:
+                try:
+                    move = group.step(variables, given, weight)
+                except np.linalg.LinAlgError:
+                    return group.names[0]
+                if group.is_affine and unsettled.isdisjoint(group.needs):
+                    unsettled -= set(group.names)
+                else:
+                    moves[group] = move
+            if not any(move > _TOLERANCE for move in moves.values()):
+                return ""
+            worst = max(moves, key=moves.__getitem__)
+            if not are_joined and sweep > 1 and moves[worst] > _SLOW * last:
+                break
+            pending, last = list(moves), moves[worst]
+        return worst.names[0]
+
+    def _joined(self) -> list[_Group]:
+        """The strongly connected sets, each after those that it depends on."""
+        from scipy.sparse import csgraph, csr_array
+
+        names = list(self._rates)
+        needs = np.array([[name in names_in(rate) for name in names] for rate in self._rates.values()])
+        count, labels = csgraph.connected_components(csr_array(needs), connection="strong")
+        before = {n: set(labels[needs[labels == n].any(axis=0)]) - {n} for n in range(count)}
+        return [
+            _Group([names[i] for i in np.flatnonzero(labels == label)], self._rates, self._scope)
+            for label in graphlib.TopologicalSorter(before).static_order()
+        ]
