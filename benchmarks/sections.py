@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import os
+import subprocess
+import sys
 from collections.abc import Collection
+
+THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "RDLAB_THREADS")
 
 
 def chosen_sections(package: str, known: Collection[str]) -> list[str]:
@@ -13,3 +18,15 @@ def chosen_sections(package: str, known: Collection[str]) -> list[str]:
     if unknown := set(names) - set(known):
         parser.error(f"unknown: {', '.join(sorted(unknown))}. Choose from {', '.join(known)}.")
     return names
+
+
+def run_apart(package: str, known: Collection[str]) -> None:
+    """Each chosen section in a process of its own, on one thread."""
+    failed = []
+    for section in chosen_sections(package, known):
+        print(section, flush=True)
+        command = [sys.executable, "-c", f"from benchmarks.{package}.{section} import main; main()"]
+        if subprocess.run(command, env=os.environ | dict.fromkeys(THREADS, "1")).returncode:
+            failed.append(section)
+    if failed:
+        sys.exit(f'Failed: {", ".join(failed)}. The peers come with: pip install ".[peers]"')

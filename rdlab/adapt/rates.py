@@ -23,14 +23,17 @@ class Rates(NamedTuple):
     species: str
 
 
-def reaction_rates(system: System, t: float, state: np.ndarray) -> Rates:
-    """From the Jacobian at the elements' mean values."""
+def reaction_rates(system: System, t: float, state: np.ndarray, whole: bool = False) -> Rates:
+    """From the Jacobian at the elements' mean values: of the explicit reactions, or the `whole`."""
     mesh, kinetics = system.layout.mesh, system.equations.kinetics
-    if not kinetics.explicit.uses(*kinetics.names):
+    program = kinetics.whole if whole else kinetics.explicit
+    if not program.uses(*kinetics.names):
         return Rates(0.0, 0.0, kinetics.names[0])
     means = np.maximum(state[:, system.layout.starts], system.equations.floors[:, None])
     points, scales = Points.centres_of(mesh), abs(means).max(axis=1)
-    values, species = kinetics.eigenvalues(points, system.time(t), means[..., None], scales)
+    values, species = kinetics.eigenvalues(
+        program, points, system.time(t), means[..., None], scales
+    )
     decays = abs(values) * (values.real < 0)
     growth = (abs(values) * (values.real >= 0)).max()
     return Rates(float(decays.max()), float(growth), kinetics.names[species[decays.argmax()]])

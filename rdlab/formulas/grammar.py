@@ -11,7 +11,16 @@ from typing import NamedTuple, NoReturn
 
 from rdlab import limits
 from rdlab.errors import ProblemError, suggest
-from rdlab.formulas.tree import COMPARISONS, COORDINATES, FUNCTIONS, NOISES, SPACE_OPERATORS, Call, Tree, call
+from rdlab.formulas.tree import (
+    COMPARISONS,
+    COORDINATES,
+    FUNCTIONS,
+    NOISES,
+    SPACE_OPERATORS,
+    Call,
+    Tree,
+    call,
+)
 
 _ALIASES = {
     **{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"},

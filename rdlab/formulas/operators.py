@@ -35,7 +35,9 @@ def slope_name(name: str, axis: str) -> str:
 def has_operators(tree: Tree, scope: Scope) -> bool:
     """Also in the definitions that it uses."""
     return any(
-        node.operation in SPACE_OPERATORS if isinstance(node, Call) else node in scope.with_operators
+        node.operation in SPACE_OPERATORS
+        if isinstance(node, Call)
+        else node in scope.with_operators
         for node in algebra.nodes(tree)
     )
 
@@ -111,7 +113,9 @@ class InComponents(Rewriting):
             remedy = hint.get(operation, "Use components, such as dx(u).")
             raise ProblemError(f"'{operation}' cannot take a vector in this way. {remedy}")
         count = len(self._partials)
-        columns = [a.arguments if isinstance(a, Call) and is_vector(a) else [a] * count for a in arguments]
+        columns = [
+            a.arguments if isinstance(a, Call) and is_vector(a) else [a] * count for a in arguments
+        ]
         return call("vector", *(apply(operation, *row) for row in zip(*columns, strict=True)))
 
     def __call__(self, tree: Tree) -> Tree:

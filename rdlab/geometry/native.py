@@ -45,16 +45,17 @@ def from_ngsolve(native: ngsolve.Mesh) -> Mesh:
     return replace(mesh, curving=curving, native=native if same_numbers else None)
 
 
-def to_ngsolve(mesh: Mesh) -> ngsolve.Mesh:
-    """An NGSolve mesh with the same vertex and element numbers."""
-    if mesh.native is not None:
+def to_ngsolve(mesh: Mesh, anew: bool = False) -> ngsolve.Mesh:
+    """An NGSolve mesh with the same vertex and element numbers.
+
+    One that is made `anew` also has our reference coordinates in every element.
+    """
+    if mesh.native is not None and not anew:
         return mesh.native
     dimension = mesh.dimension
     target = netgen.meshing.Mesh(dim=dimension)
     target.AddPoints(np.pad(mesh.points, ((0, 0), (0, 3 - dimension))))
     elements = mesh.elements.astype(np.int32)
-    turned = np.linalg.det(mesh.jacobians) < 0
-    elements[turned, :2] = elements[turned, 1::-1]
     numbers = [target.AddRegion(name, dim=dimension) for name in mesh.region_names]
     cuts = np.flatnonzero(np.diff(mesh.regions)) + 1
     for run, region in zip(np.split(elements, cuts), mesh.regions[[0, *cuts]], strict=True):
@@ -69,7 +70,7 @@ def to_ngsolve(mesh: Mesh) -> ngsolve.Mesh:
                 target.Add(netgen.meshing.Element0D(point, index=number))
     native = ngsolve.Mesh(target)
     if mesh.curving:
-        native.SetDeformation(_deformation(mesh.curving, native, turned))
+        native.SetDeformation(_deformation(mesh.curving, native))
     return native
 
 
@@ -84,19 +85,16 @@ def mesh_points(native: ngsolve.Mesh, elements: np.ndarray, reference: np.ndarra
     return points
 
 
-def _deformation(curving: Curving, native: ngsolve.Mesh, turned: np.ndarray) -> Any:
+def _deformation(curving: Curving, native: ngsolve.Mesh) -> Any:
     space = ngsolve.VectorL2(native, order=curving.degree)
     deformation = ngsolve.GridFunction(space)
     nodes = simplex.lattice(native.dim, curving.degree)
-    swapped = simplex.barycentric(nodes)[:, [1, 0, *range(2, native.dim)]]
     shifts = simplex.bernstein(nodes, curving.degree) @ curving.displacement
     scalar = space.components[0]
     for element, shift in zip(curving.elements, shifts, strict=True):
         identity = ngsolve.ElementId(ngsolve.VOL, int(element))
         shapes = scalar.GetFE(identity)
-        table = [
-            shapes.CalcShape(*p).NumPy().copy() for p in (swapped if turned[element] else nodes)
-        ]
+        table = [shapes.CalcShape(*point).NumPy().copy() for point in nodes]
         coefficients = np.linalg.solve(table, shift)
         for axis, component in enumerate(deformation.components):
             component.vec.FV().NumPy()[list(scalar.GetDofNrs(identity))] = coefficients[:, axis]

@@ -15,6 +15,8 @@ from rdlab.model.formulas import Formulas, is_formula, leaves
 from rdlab.model.initial import is_lost
 from rdlab.model.names import DOMINANT as DOMINANT
 from rdlab.model.names import Use, check_names, check_references, uses
+from rdlab.model.terms.checks import check_terms
+from rdlab.model.terms.sorting import sorted_terms
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem
@@ -34,7 +36,8 @@ def check_on_domain(
     problem: Problem, dimension: int, regions: Sequence[str], boundaries: Sequence[str]
 ) -> None:
     """The checks that need to know the mesh's dimension and names."""
-    formulas = Formulas(problem, regions, dimension)
+    extent = float(np.diff(problem.domain.bounds).max())
+    formulas = Formulas(problem, regions, dimension, extent)
     for use in uses(problem, dimension):
         if isinstance(use.value, Mapping):
             _check_regions(use, {region: problem.domain.groups(region) for region in regions})
@@ -47,15 +50,11 @@ def check_on_domain(
     if data and DEFAULT_REGION in regions:
         check_default_region(problem)
     for name, species in problem.species.items():
-        key = f"species.{name}"
         if not formulas.is_zero(species.diffusion):
-            _check_diffusion(f"{key}.diffusion", species.diffusion, formulas)
-            if species.stiff:
-                message = "Only a species that does not diffuse can be stiff. Set this to false."
-                raise ProblemError(message, f"{key}.stiff")
-        elif species.boundary:
-            message = "A species that does not diffuse has no boundary conditions. Remove them."
-            raise ProblemError(message, f"{key}.boundary")
+            _check_diffusion(f"species.{name}.diffusion", species.diffusion, formulas)
+    check_terms(problem, sorted_terms(problem, formulas))
+    for name, species in problem.species.items():
+        key = f"species.{name}"
         for side in species.boundary:
             if side not in (*boundaries, "all"):
                 periodic = " Periodic sides take none." * bool(problem.domain.periodic)
@@ -78,8 +77,11 @@ def expected_dofs(
     """About how many unknowns there are with every element at this order, or at its highest."""
     k, d = problem.order_range[1] if order is None else order, dimension
     flux = d * math.comb(k + 1 + d, d) - (d + 1) * math.comb(k + d, d - 1) / 2
-    formulas = Formulas(problem)
-    diffusing = sum(not formulas.is_zero(s.diffusion) for s in problem.species.values())
+    formulas = Formulas(problem, dimension=dimension)
+    diffusing = sum(
+        s.equation is not None or not formulas.is_zero(s.diffusion)
+        for s in problem.species.values()
+    )
     return elements * (len(problem.species) * math.comb(k + d, d) + diffusing * flux)
 
 
@@ -93,14 +95,23 @@ def _check_formula(
     key: str, formula: float | str, variables: Sequence[str], formulas: Formulas
 ) -> None:
     try:
-        program = formulas.program(formula)
+        program = formulas.program_of_all(
+            formulas.components(formula, key.startswith("definitions."))
+        )
     except ProblemError as error:
         raise ProblemError(error.reason, key) from None
     if program.random_calls and "random()" not in variables:
-        raise ProblemError(f"{formula!r} uses random(), which is only for initial data.", key)
-    for name in program.inputs:
-        if name not in variables:
-            allowed = ", ".join((*variables, "parameters"))
+        raise ProblemError(
+            f"{formula!r} uses random() or normal(), which is only for initial data.", key
+        )
+    operators = [name for name in program.inputs if "@" in name]
+    if operators and "operators" not in variables:
+        message = f"{formula!r} has a derivative of a species, a mean or an integral, which only equations, inflows, definitions and views may. Write it without."
+        raise ProblemError(message, key)
+    inside = formulas.program_of_all(call.arguments[0] for call in program.integrals.values())
+    for name in [*program.inputs, *inside.inputs]:
+        if name not in variables and "@" not in name:
+            allowed = ", ".join((*(v for v in variables if v != "operators"), "parameters"))
             raise ProblemError(f"{formula!r} depends on {name}, but may use only {allowed}.", key)
     if (part := program.overflow()) is not None:
         raise ProblemError(f"Part of {formula!r} comes to {part}. Make it a finite number.", key)

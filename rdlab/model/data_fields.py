@@ -11,9 +11,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rdlab.formulas.intervals import bounds
-from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, Call, Field, Tree, call
+from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, NOISES, REGION, Call, Field, Tree, call
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
+from rdlab.model.terms.sorting import sorted_terms
 
 Kind = Literal["initial", "source", "diffusion", "boundary"]
 
@@ -71,11 +72,16 @@ def aligned_jumps(problem: Problem) -> list[np.ndarray]:
 
 
 def _coefficients(problem: Problem, formulas: Formulas) -> Iterator[DataField]:
+    terms = sorted_terms(problem, formulas)
+    for balance in terms.balances:
+        rest, spread = balance.key_of("reaction"), balance.key_of("diffusion")
+        yield DataField(rest, "source", balance.reaction)
+        yield from (DataField(spread, "diffusion", entry) for entry in balance.diffusion)
+        if not terms.is_plain:
+            yield from (DataField(rest, "source", tree) for tree in balance.couplings)
+    yield from (DataField("species", "source", integrand) for integrand in terms.means.values())
     for name, species in problem.species.items():
         key = f"species.{name}"
-        yield DataField(f"{key}.reaction", "source", formulas.tree(species.reaction))
-        for entry in formulas.tensor_entries(species.diffusion):
-            yield DataField(f"{key}.diffusion", "diffusion", formulas.tree(entry))
         for side, condition in species.boundary.items():
             for kind, value in condition:
                 if value is not None:
@@ -120,8 +126,10 @@ class _Names:
     def inputs(self, tree: Tree) -> frozenset[str]:
         """Among the species, the coordinates and t."""
         tree = self._meaning(tree)
-        if isinstance(tree, Field) or (isinstance(tree, Call) and tree.operation == "random"):
+        if isinstance(tree, Field) or (isinstance(tree, Call) and tree.operation in NOISES):
             return frozenset(COORDINATES)
+        if isinstance(tree, str) and tree != REGION and ("@" in tree or "#" in tree):
+            return frozenset(self._species)  # a slope, a mean or a hidden unknown
         if not isinstance(tree, Call):
             return frozenset(n for n in (*self._species, *COORDINATES, "t") if n == tree)
         if id(tree) not in self._inputs:  # holding the tree keeps its id its own

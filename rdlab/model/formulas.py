@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdlab.formulas.grammar import parse
-from rdlab.formulas.operators import ChainRule, InComponents, has_operators
+from rdlab.formulas.operators import ChainRule, InComponents, has_operators, is_vector
 from rdlab.formulas.program import Program, Scope
-from rdlab.formulas.tree import DEFAULT_REGION, REGION, Tree, call
+from rdlab.formulas.tree import DEFAULT_REGION, REGION, Call, Tree, call
 from rdlab.model import initial
 from rdlab.readers.attachments import File
 
@@ -69,10 +69,16 @@ class Formulas:
 
     def tree(self, value: Any) -> Tree:
         """As `typed`, but with derivatives in space worked out by the chain rule."""
-        tree = self.typed(value)
+        return self.components(value, may_be_vector=False)[0]
+
+    def components(self, value: Any, may_be_vector: bool) -> Sequence[Tree]:
+        """As `tree`, with one for each axis if it is a vector."""
+        tree, in_components = self.typed(value), InComponents(self.scope)
         if not has_operators(tree, self.scope):
-            return tree
-        return ChainRule(self._species)(InComponents(self.scope).scalar(tree))
+            return [tree]
+        tree = in_components(tree) if may_be_vector else in_components.scalar(tree)
+        tree = ChainRule(self._species)(tree)
+        return tree.arguments if isinstance(tree, Call) and is_vector(tree) else [tree]
 
     def typed(self, value: Any) -> Tree:
         """One tree for a formula that may differ by region."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdlab.formulas.program import Program
+from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
@@ -21,11 +22,25 @@ from rdlab.space.points import Points
 
 class Condition(NamedTuple):
     key: str
-    kind: str  # "value", "inflow" or "transfer"
+    kind: str  # "value", "inflow", "transfer" or "outflow"
     sides: np.ndarray
     data: Program  # the value, the inflow, or the ambient value
     rate: Program | None
     background: float = 0.0  # values are counted from this
+
+    @property
+    def side(self) -> str:
+        """The name of the boundary."""
+        return self.key.partition(".boundary.")[2]
+
+    @property
+    def programs(self) -> list[Program]:
+        return [self.data, self.rate] if self.rate else [self.data]
+
+    @property
+    def is_given(self) -> bool:
+        """Whether it depends on place and time alone."""
+        return all(program.inputs.keys() <= {*COORDINATES, "t"} for program in self.programs)
 
     def operator_key(self) -> Hashable:
         return self.kind, self.sides.tobytes(), self.rate and self.rate.fingerprint()
@@ -45,9 +60,9 @@ def conditions(problem: Problem, name: str, mesh: Mesh, formulas: Formulas) -> l
         sides = np.setdiff1d(mesh.boundary_sides.get(side, taken), taken)
         taken = np.concatenate([taken, sides])
         entry = given[side]
-        kind = next(k for k in ("value", "inflow", "transfer") if getattr(entry, k) is not None)
+        kind = entry.kind
         rate = formulas.program(entry.transfer) if kind == "transfer" else None
-        data = formulas.program(entry.ambient if rate else getattr(entry, kind))
+        data = formulas.program(entry.ambient if rate else dict(entry).get(kind) or 0.0)
         if len(sides):
             found.append(Condition(f"species.{name}.boundary.{side}", kind, sides, data, rate))
     return found

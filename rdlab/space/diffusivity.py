@@ -12,6 +12,8 @@ from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
+from rdlab.model.terms.balances import Balance
+from rdlab.space import reference
 from rdlab.space.layout import Quadrature
 from rdlab.space.points import Points
 
@@ -36,10 +38,9 @@ class StageError(SolverError):
 
 
 class Diffusivity:
-    def __init__(self, problem: Problem, name: str, formulas: Formulas) -> None:
-        self.key = f"species.{name}.diffusion"
-        entries = formulas.tensor_entries(problem.species[name].diffusion)
-        self.program, self.scalar = formulas.program(*entries), len(entries) == 1
+    def __init__(self, problem: Problem, balance: Balance, formulas: Formulas) -> None:
+        self.key, entries = balance.key_of("diffusion"), balance.diffusion
+        self.program, self.scalar = formulas.program_of_all(entries), len(entries) == 1
         self.nonlinear = self.program.uses(*problem.species)
         self.varies_inside = self.nonlinear or self.program.uses(*COORDINATES)
         self._names = list(problem.species)
@@ -75,6 +76,15 @@ class Diffusivity:
             lift = np.where(lowest <= 0, floor, 0)
             tensors = tensors + lift[..., None, None] * np.eye(tensors.shape[-1])
         return tensors * np.eye(points.mesh.dimension) if self.scalar else tensors
+
+    def floors(self, mesh: Mesh, t: float, means: np.ndarray) -> np.ndarray:
+        """For each element, the value at which it is held where it vanishes."""
+        if self.nonlinear:
+            beside = self.at_centres(mesh, t, means)[mesh.neighbours].max(axis=1)
+            return np.maximum(self._floor, _WETTING * beside)
+        points = Points(mesh, np.arange(len(mesh)), reference.gauss(mesh.dimension, 8).points)
+        largest = abs(self._evaluate(points, points.variables(self.program, t))).max(axis=(1, 2, 3))
+        return np.where(largest > 0, _CONTRAST * largest, _SEALED * self._floor)
 
     def at_centres(self, mesh: Mesh, t: float, means: np.ndarray | None = None) -> np.ndarray:
         """Its lowest eigenvalue on each element, given the species' means if it depends on them."""

@@ -1,4 +1,4 @@
-"""Our coefficients as an NGSolve GridFunction."""
+"""Our coefficients as NGSolve GridFunctions."""
 
 from __future__ import annotations
 
@@ -6,22 +6,35 @@ import ngsolve
 import numpy as np
 
 from rdlab.geometry.native import to_ngsolve
-from rdlab.space import reference
-from rdlab.space.layout import Layout
+from rdlab.space.layout import Layout, Quadrature
+from rdlab.space.native import spaces
+from rdlab.space.protocol import Flux
+
+_FOR_CURVES = 4  # orders more, as a flux is no polynomial on a curved element
 
 
 def gridfunction(layout: Layout, vector: np.ndarray, name: str) -> ngsolve.GridFunction:
     """A function in NGSolve's L2 space with the layout's order on each element."""
-    dimension = layout.mesh.dimension
-    space = ngsolve.L2(to_ngsolve(layout.mesh), order=layout.highest)
-    for element, order in enumerate(layout.orders.tolist()):
-        space.SetOrder(ngsolve.NodeId(ngsolve.ELEMENT, element), order)
-    space.UpdateDofTables()
-    function = ngsolve.GridFunction(space, name=name)
-    entries = function.vec.FV().NumPy()
-    for block in layout.blocks:
-        _, places, factors = reference.native_modes(dimension, block.order)
-        for element, coefficients in zip(block.elements.tolist(), block.view(vector), strict=True):
-            dofs = np.array(space.GetDofNrs(ngsolve.ElementId(ngsolve.VOL, element)))
-            entries[dofs[places]] = coefficients * factors
+    return _in_l2(to_ngsolve(layout.mesh), layout, vector[None], name)[0]
+
+
+def flux_gridfunction(layout: Layout, flux: Flux, name: str) -> ngsolve.GridFunction:
+    """In NGSolve's HDiv space of the layout's orders; on a line that is H1."""
+    mesh, dimension = to_ngsolve(layout.mesh), layout.mesh.dimension
+    order = layout.highest + 1 + (_FOR_CURVES if layout.mesh.curving else 0)
+    rich = Layout(layout.mesh, np.full(len(layout.mesh), order))
+    components = _in_l2(mesh, rich, rich.project(flux.at, dimension, Quadrature(0)), name)
+    function = ngsolve.GridFunction(spaces.flux_space(mesh, layout, broken=False), name=name)
+    function.Set(ngsolve.CF(tuple(components)), bonus_intorder=2 * _FOR_CURVES)
     return function
+
+
+def _in_l2(
+    mesh: ngsolve.Mesh, layout: Layout, vectors: np.ndarray, name: str
+) -> list[ngsolve.GridFunction]:
+    space = spaces.concentration_space(mesh, layout.orders)
+    places, factors = spaces.concentration_places(space, layout)
+    functions = [ngsolve.GridFunction(space, name=name) for _ in vectors]
+    for function, vector in zip(functions, vectors, strict=True):
+        function.vec.FV().NumPy()[places] = vector * factors
+    return functions

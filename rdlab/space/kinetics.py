@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.formulas.algebra import over
 from rdlab.formulas.program import Program
 from rdlab.formulas.tree import COORDINATES
-from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
-from rdlab.space.diffusivity import StageError
+from rdlab.model.terms.balances import Terms
+from rdlab.model.terms.splitting import Splitting
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import Points
-
-_NEWTON_TOLERANCE = 1e-9
-_NEWTON_SWEEPS = 40
+from rdlab.space.stiff import StiffReactions
 
 
 def quadrature_for(program: Program, dimension: int) -> Quadrature:
@@ -31,37 +30,41 @@ def _is_sinking(values: np.ndarray, rates: np.ndarray) -> np.ndarray:
 
 
 class Kinetics:
-    """`guarded` are the species whose undershoots below zero the reactions may not deepen."""
+    """`guarded` are the species whose undershoots below zero the reactions may not deepen.
 
-    def __init__(self, problem: Problem, formulas: Formulas, nonnegative: np.ndarray) -> None:
-        self.names = list(problem.species)
-        species = list(problem.species.values())
-        self.stiff = [number for number, entry in enumerate(species) if entry.stiff]
-        self.explicit = formulas.program(*(0.0 if s.stiff else s.reaction for s in species))
-        self.whole = (
-            formulas.program(*(s.reaction for s in species)) if self.stiff else self.explicit
+    The reactions of the `implicit` species are the engine's. Those of the `stiff` ones are solved
+    here, and `explicit` holds the rest. `whole` has all, as if the state were uniform.
+    """
+
+    def __init__(
+        self, problem: Problem, terms: Terms, splitting: Splitting, nonnegative: np.ndarray
+    ) -> None:
+        self.names, scope = list(problem.species), terms.scope
+        self.stiff, self.implicit = splitting.pointwise, splitting.implicit
+        rates = [over(b.reaction, b.capacity) for b in terms.species]
+        taken = {*self.stiff, *self.implicit}
+        self.explicit = Program(
+            [0.0 if n in taken else rate for n, rate in enumerate(rates)], scope
         )
-        self.has_feedback = self.whole.uses(*self.names)
-        self._implicit = [formulas.program(species[number].reaction) for number in self.stiff]
-        nodal = problem.kinetics == "nodal"
-        self.projecting = quadrature_for(self.explicit, formulas.scope.dimension)
-        self.quadrature = Quadrature(nodal=True) if nodal else self.projecting
-        wanted = [entry.guard_undershoots for entry in species]
+        self.whole = self.explicit
+        if taken or not terms.is_plain:
+            self.whole = Program([terms.uniform_rate(balance) for balance in terms.species], scope)
+        has_own_waves = bool(terms.hidden) or (splitting.is_nonlinear and not terms.is_plain)
+        self.has_feedback = self.whole.uses(*self.names) or has_own_waves
+        if self.stiff:
+            self._stiff_rates = Program([rates[number] for number in self.stiff], scope)
+            self._solver = StiffReactions({self.names[n]: rates[n] for n in self.stiff}, scope)
+        usual = "nodal" if problem.cell or self.stiff else "projected"
+        self.projecting = quadrature_for(self.explicit, scope.dimension)
+        is_nodal = (problem.space.kinetics or usual) == "nodal"
+        self.quadrature = Quadrature(nodal=True) if is_nodal else self.projecting
+        wanted = [entry.guard_undershoots for entry in problem.species.values()]
         self.guarded = np.flatnonzero(nonnegative & wanted).tolist()
-        if self.explicit.is_affine_in(self.names):  # cannot run away, and stays exactly linear
-            self.guarded = []
+        watched = self.whole if self.implicit else self.explicit
+        if watched.is_affine_in(self.names) and not has_own_waves:
+            self.guarded = []  # cannot run away, and stays exactly linear
         self._latest: tuple[float, np.ndarray | None, dict[Batch, np.ndarray]] = 0.0, None, {}
         self._vanishes = not self.explicit.inputs and not any(self.explicit({}))
-        stiff_names = [self.names[number] for number in self.stiff]
-        self._solved_at_once = [
-            program.is_affine_in([name]) and not program.uses(*stiff_names[place + 1 :])
-            for place, (name, program) in enumerate(zip(stiff_names, self._implicit, strict=True))
-        ]
-        for place, program in enumerate(self._implicit):
-            unsettled = [
-                n for n, once in zip(stiff_names, self._solved_at_once, strict=True) if not once
-            ]
-            self._solved_at_once[place] &= not program.uses(*unsettled)
 
     def reaction(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
         if self._vanishes:
@@ -105,55 +108,29 @@ class Kinetics:
         return rates
 
     def stiff_rates(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
-        def rates(batch: Batch) -> np.ndarray:
-            values = batch.sample(state)
-            each = [self.evaluate(p, batch.variables(p, t), values) for p in self._implicit]
-            return np.concatenate(each)
+        return self._projected(self._stiff_rates, len(self.stiff), layout, t, state)
 
-        return layout.project(rates, len(self.stiff), self.quadrature)
+    def whole_rates(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
+        return self._projected(self.whole, len(state), layout, t, state)
+
+    def _projected(
+        self, program: Program, count: int, layout: Layout, t: float, state: np.ndarray
+    ) -> np.ndarray:
+        return layout.project(
+            lambda batch: self.evaluate(program, batch.variables(program, t), batch.sample(state)),
+            count,
+            self.quadrature,
+        )
 
     def solve_stiff(self, layout: Layout, t: float, weight: float, state: np.ndarray) -> np.ndarray:
         """At each point, u - weight f(u) = the given u for the stiff species."""
 
         def solve(batch: Batch) -> np.ndarray:
-            values = batch.sample(state)
-            given, pending = values[self.stiff], list(range(len(self.stiff)))
-            for _ in range(_NEWTON_SWEEPS):
-                moves = [self._newton(batch, t, weight, values, given, place) for place in pending]
-                left = [
-                    (p, m)
-                    for p, m in zip(pending, moves, strict=True)
-                    if not self._solved_at_once[p]
-                ]
-                if not any(move > _NEWTON_TOLERANCE for _, move in left):
-                    return values[self.stiff]
-                pending = [place for place, _ in left]
-            name = self.names[self.stiff[max(left, key=lambda pair: pair[1])[0]]]
-            message = f"Its implicit equation did not converge at t = {t:g}. Use a smaller step."
-            raise StageError(message, f"species.{name}.reaction")
+            values, place = batch.sample(state), batch.variables(self._stiff_rates, t)
+            self._solver.solve(place | dict(zip(self.names, values, strict=True)), weight)
+            return values[self.stiff]
 
         return layout.project(solve, len(self.stiff), self.quadrature)
-
-    def _newton(
-        self,
-        batch: Batch,
-        t: float,
-        weight: float,
-        values: np.ndarray,
-        given: np.ndarray,
-        place: int,
-    ) -> float:
-        """One Newton step of one species in its own variable. Returns its relative size."""
-        program, own = self._implicit[place], values[self.stiff[place]]
-        size = abs(own).max() or 1.0
-        nudge = size if self._solved_at_once[place] else 1e-7 * (abs(own) + 1e-6 * size)
-        variables = {**batch.variables(program, t), **dict(zip(self.names, values, strict=True))}
-        # By broadcasting, what does not depend on this species is computed once for both values.
-        variables[self.names[self.stiff[place]]] = np.stack([own, own + nudge])
-        rate, nudged = np.broadcast_to(program(variables)[0], (2, *own.shape))
-        move = (given[place] + weight * rate - own) / (1 - weight * (nudged - rate) / nudge)
-        own += move
-        return float(abs(move).max() / (abs(own).max() or 1.0))
 
     def jacobians(
         self, program: Program, place: dict[str, Any], values: np.ndarray, scales: np.ndarray
@@ -166,11 +143,11 @@ class Kinetics:
         return np.nan_to_num(slopes.transpose(2, 0, 1), posinf=0, neginf=0)
 
     def eigenvalues(
-        self, points: Points, t: float, values: np.ndarray, scales: np.ndarray
+        self, program: Program, points: Points, t: float, values: np.ndarray, scales: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The largest eigenvalues of the explicit reactions' Jacobian, and the species in each."""
-        count, place = len(values), points.variables(self.explicit, t)
-        jacobians = self.jacobians(self.explicit, place, values, scales)
+        """The largest eigenvalues of the Jacobian of `explicit` or `whole`, and the species in each."""
+        count, place = len(values), points.variables(program, t)
+        jacobians = self.jacobians(program, place, values, scales)
         # Eigenvalues are dear: take them only where a power of the Jacobian is largest.
         power = jacobians / (abs(jacobians).max() or 1)
         for _ in range(2 if count > 1 else 0):

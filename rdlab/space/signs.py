@@ -8,13 +8,17 @@ faintest trace, which must then be followed.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+from rdlab.formulas.algebra import negative, product, total
 from rdlab.formulas.switches import Switches
+from rdlab.formulas.tree import COORDINATES, REGION, Tree, call
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
+from rdlab.model.terms.balances import VOLUME, Balance, Terms
 from rdlab.space.boundary import Facets, conditions
 from rdlab.space.kinetics import Kinetics
 from rdlab.space.points import Points
@@ -35,37 +39,58 @@ def _telling_times(end: float, switches: Switches) -> np.ndarray:
 
 def nonnegative_species(
     problem: Problem,
+    terms: Terms,
     mesh: Mesh,
     formulas: Formulas,
     starts_nonnegative: np.ndarray,
     switches: Switches,
 ) -> np.ndarray:
-    """Those that start so, get no negative data, and at zero have no negative reaction."""
+    """Those that start so, get no negative data, and at zero have no negative rate and no flux."""
     names, times = list(problem.species), _telling_times(problem.time.end, switches)
-    found = starts_nonnegative.copy()
+    found = starts_nonnegative & [balance.capacity != 0 for balance in terms.species]
     for number in np.flatnonzero(found).tolist():
         for condition in conditions(problem, names[number], mesh, formulas):
             facets = Facets(mesh, condition.sides, 2)
             moments = times if condition.data.uses("t") else times[:1]
-            found[number] &= all((facets.evaluate(condition.data, t) >= 0).all() for t in moments)
-    sources = [(n, formulas.program(s.reaction)) for n, s in enumerate(problem.species.values())]
+            if condition.is_given:
+                found[number] &= all(
+                    (facets.evaluate(condition.data, t) >= 0).all() for t in moments
+                )
+    sources = [
+        (number, formulas.program_of(rate))
+        for number, balance in enumerate(terms.species)
+        for rate in _never_negative(terms, balance)
+    ]
     sources += [(names.index(s.species), formulas.program(s.amount)) for s in problem.stimulus]
     random = np.random.default_rng(0)
     points = _scattered_points(mesh, len(times), random)
-    shape = (len(names), *points.shape)
+    others = sorted({n for _, p in sources for n in p.inputs} - {*names, *COORDINATES, "t", REGION})
+    shape = (len(names) + len(others), *points.shape)
     sizes, signs = 10 ** random.uniform(-6, 6, shape), random.choice([-1.0, 1.0], shape)
     while found.any():
         before = found.copy()
-        state = dict(zip(names, sizes * np.where(found[:, None, None], 1, signs), strict=True))
+        is_positive = np.append(found, [name == VOLUME for name in others]).astype(bool)
+        values = sizes * np.where(is_positive[:, None, None], 1, signs)
+        state = dict(zip([*names, *others], values, strict=True))
         for number, program in sources:
             if found[number]:
                 variables = {**points.variables(program, 0), **state, "t": times}
-                found[number] = not np.any(
-                    program({**variables, names[number]: np.float64(0)})[0] < 0
-                )
+                lowest = dict.fromkeys([names[number], *terms.slopes(names[number])], np.float64(0))
+                found[number] = not np.any(program(variables | lowest)[0] < 0)
         if (found == before).all():
             break
     return found
+
+
+def _never_negative(terms: Terms, balance: Balance) -> Iterator[Tree]:
+    """What must not be negative where the species has a minimum of zero."""
+    yield total([balance.reaction, balance.source])
+    if not terms.is_plain:
+        flux = map(total, zip(balance.flux, balance.open_flux, strict=True))
+        yield from (negative(call("abs", part)) for part in flux)
+        for wall in balance.walls.values():
+            if terms.names_in(wall.data, wall.rate) - {*COORDINATES, "t"}:
+                yield product(wall.data, wall.rate if wall.kind == "transfer" else 1.0)
 
 
 def recovering_species(

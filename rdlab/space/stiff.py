@@ -15,8 +15,7 @@ from rdlab.formulas.tree import Tree
 from rdlab.space.diffusivity import StageError
 
 _TOLERANCE = 1e-9
-_SWEEPS = 40
-_SLOW = 0.25  # one sweep's move over the last, from which the species are solved together
+_FEW, _MANY = 5, 40  # sweeps: with each species alone, and with those joined that need it
 
 
 class _Group:
@@ -31,24 +30,61 @@ class _Group:
         self.is_affine = Program(own, scope).is_affine_in(names)
         self.needs = names_in(*own) & rates.keys() - set(names)
 
-    def step(self, variables: dict[str, Any], given: Mapping[str, np.ndarray], weight: float) -> float:
+    def step(
+        self, variables: dict[str, Any], given: Mapping[str, np.ndarray], weight: float
+    ) -> float:
         """Moves the variables in place, and returns the largest relative move."""
         outputs, size = self._program(variables), len(self.names)
-        misses = [given[n] + weight * f - variables[n] for n, f in zip(self.names, outputs, strict=False)]
-        slopes = [np.where(np.isfinite(slope), slope, 0) for slope in outputs[size:]]
+        misses = [
+            given[n] + weight * f - variables[n] for n, f in zip(self.names, outputs, strict=False)
+        ]
+        slopes = outputs[size:]
         if size == 1:
-            moves: Any = [misses[0] / (1 - weight * sum(slopes))]
+            moves: Any = [misses[0] / (1 - weight * _finite(sum(slopes)))]
         else:
-            matrices = np.tile(np.eye(size), (*misses[0].shape, 1, 1))
+            matrices = np.zeros((*misses[0].shape, size, size))
             for (i, j), slope in zip(self._slopes, slopes, strict=True):
-                matrices[..., i, j] -= weight * slope
+                matrices[..., i, j] = slope
+            matrices = np.eye(size) - weight * _finite(matrices)
             moves = np.linalg.solve(matrices, np.stack(misses, axis=-1)[..., None])
             moves = np.moveaxis(moves[..., 0], -1, 0)
         for name, move in zip(self.names, moves, strict=True):
             variables[name] += move
         sizes = [abs(variables[name]).max() or 1.0 for name in self.names]
         # Among species that exchange, one that is next to nothing holds the others' rounding.
-        return max(abs(m).max() / max(s, 1e-12 * max(sizes)) for m, s in zip(moves, sizes, strict=True))
+        return max(
+            abs(m).max() / max(s, 1e-12 * max(sizes)) for m, s in zip(moves, sizes, strict=True)
+        )
+
+
+def _finite(slopes: Any) -> Any:
+    """That of a root at zero is not."""
+    return np.where(np.isfinite(slopes), slopes, 0)
+
+
+def _sweep(
+    groups: list[_Group],
+    variables: dict[str, Any],
+    given: Mapping[str, np.ndarray],
+    weight: float,
+    most: int,
+) -> str:
+    """Steps the groups in turn until they rest. Gives the name of a species that does not."""
+    for _ in range(most):
+        moves, unsettled = {}, {name for group in groups for name in group.names}
+        for group in groups:
+            try:
+                move = group.step(variables, given, weight)
+            except np.linalg.LinAlgError:
+                return group.names[0]
+            if group.is_affine and unsettled.isdisjoint(group.needs):
+                unsettled -= set(group.names)
+            else:
+                moves[group] = move
+        if not any(move > _TOLERANCE for move in moves.values()):
+            return ""
+        groups = list(moves)
+    return max(moves, key=moves.__getitem__).names[0]
 
 
 class StiffReactions:
@@ -66,46 +102,28 @@ class StiffReactions:
     def solve(self, variables: dict[str, Any], weight: float) -> None:
         """Replaces, in place, each stiff species' given values g by the u with u - weight f = g."""
         given = {name: variables[name].copy() for name in self._rates}
-        failed = self._sweep(variables, given, weight)
-        if failed and not self._are_joined:
+        failed = "" if self._are_joined else _sweep(self._groups, variables, given, weight, _FEW)
+        if failed:
             self._groups, self._are_joined = self._joined(), True
             for name, values in given.items():
                 variables[name][...] = values
-            failed = self._sweep(variables, given, weight)
+        if self._are_joined:
+            failures = (_sweep([group], variables, given, weight, _MANY) for group in self._groups)
+            failed = next(filter(None, failures), "")
         if failed:
             raise StageError(
                 f"Its implicit equation did not converge at t = {variables['t']:g}. Use a smaller step.",
                 f"species.{failed}.reaction",
             )
 
-    def _sweep(self, variables: dict[str, Any], given: dict[str, np.ndarray], weight: float) -> str:
-        """The name of a species that did not converge, if any."""
-        pending, last, are_joined = self._groups, np.inf, self._are_joined
-        for sweep in range(_SWEEPS):
-            moves, unsettled = {}, {name for group in pending for name in group.names}
-            for group in pending:
-                try:
-                    move = group.step(variables, given, weight)
-                except np.linalg.LinAlgError:
-                    return group.names[0]
-                if group.is_affine and unsettled.isdisjoint(group.needs):
-                    unsettled -= set(group.names)
-                else:
-                    moves[group] = move
-            if not any(move > _TOLERANCE for move in moves.values()):
-                return ""
-            worst = max(moves, key=moves.__getitem__)
-            if not are_joined and sweep > 1 and moves[worst] > _SLOW * last:
-                break
-            pending, last = list(moves), moves[worst]
-        return worst.names[0]
-
     def _joined(self) -> list[_Group]:
         """The strongly connected sets, each after those that it depends on."""
         from scipy.sparse import csgraph, csr_array
 
         names = list(self._rates)
-        needs = np.array([[name in names_in(rate) for name in names] for rate in self._rates.values()])
+        needs = np.array(
+            [[name in names_in(rate) for name in names] for rate in self._rates.values()]
+        )
         count, labels = csgraph.connected_components(csr_array(needs), connection="strong")
         before = {n: set(labels[needs[labels == n].any(axis=0)]) - {n} for n in range(count)}
         return [

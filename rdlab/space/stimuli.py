@@ -7,10 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rdlab.formulas.algebra import over
 from rdlab.formulas.switches import Switches
-from rdlab.model.formulas import Formulas, leaves
+from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
 from rdlab.model.sections import Stimulus
+from rdlab.model.terms.balances import Terms
 from rdlab.space.kinetics import Kinetics, quadrature_for
 from rdlab.space.layout import Batch, Layout
 
@@ -18,7 +20,8 @@ from rdlab.space.layout import Batch, Layout
 class Pulses:
     def __init__(self, stimulus: Stimulus, problem: Problem, formulas: Formulas) -> None:
         self.species = list(problem.species).index(stimulus.species)
-        self.amount = formulas.program(stimulus.amount)
+        capacity = formulas.tree(problem.species[stimulus.species].capacity)
+        self.amount = formulas.program_of(over(formulas.tree(stimulus.amount), capacity))
         self._start = formulas.constant(stimulus.start)
         self._duration = formulas.constant(stimulus.duration)
         once = stimulus.period is None
@@ -51,11 +54,7 @@ class Pulses:
         return source
 
 
-def switching_times(problem: Problem, formulas: Formulas) -> Switches:
+def switching_times(problem: Problem, formulas: Formulas, terms: Terms) -> Switches:
     """Where formulas such as `t < 2` jump."""
-    values = [stimulus.amount for stimulus in problem.stimulus]
-    for species in problem.species.values():
-        given = [species.diffusion, species.reaction]
-        given += [value for side in species.boundary.values() for _, value in side]
-        values += [formula for value in given for _, formula in leaves(value, "")]
-    return Switches(formulas.program(*values), problem.time.end)
+    amounts = [formulas.tree(stimulus.amount) for stimulus in problem.stimulus]
+    return Switches(formulas.program_of_all([*amounts, *terms.trees()]), problem.time.end)

@@ -18,10 +18,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from rdlab.formulas.algebra import Substitution, names_in
+from rdlab.formulas.algebra import Substitution, names_in, nodes, over, total
 from rdlab.formulas.operators import InComponents, slope_name
 from rdlab.formulas.program import Scope
-from rdlab.formulas.tree import COORDINATES, Tree
+from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, Call, Tree
 
 Vector = tuple[Tree, ...]
 VOLUME = "@volume"
@@ -53,6 +53,10 @@ class Balance(NamedTuple):
     reaction: Tree
     diffusion: Vector
     walls: Mapping[str, Wall]
+
+    def key_of(self, part: str) -> str:
+        """The key that its "diffusion" or its "reaction" was given by."""
+        return f"{self.key}.{part}" if self.key == f"species.{self.name}" else self.key
 
     @property
     def has_flux(self) -> bool:
@@ -90,6 +94,7 @@ class Terms:
         return [slope_name(name, axis) for axis in COORDINATES[: self.scope.dimension]]
 
     def names_in(self, *trees: Tree) -> set[str]:
+        """Once they are written out."""
         return names_in(*map(self.written_out, trees))
 
     def fields_in(self, *trees: Tree) -> set[str]:
@@ -101,6 +106,33 @@ class Terms:
         """The flux that is left where the species itself is level."""
         level = Substitution(dict.fromkeys(self.slopes(balance.name), 0.0))
         return tuple(level(self.written_out(part)) for part in balance.flux)
+
+    def uniform_rate(self, balance: Balance) -> Tree:
+        """du/dt without the flux, as if the state were the same everywhere. 0 for a constraint."""
+        if balance.capacity == 0:
+            return 0.0
+        source = balance.source
+        if source != 0:
+            level = {
+                name: 0.0
+                for name in names_in(source, *self.means.values())
+                if "#" in name or "@" in name[1:]
+            }
+            level[VOLUME] = self.scope.extent**self.scope.dimension
+            for name, integrand in self.means.items():
+                level[name] = Substitution(level)(integrand)  # type: ignore[assignment]
+            source = Substitution(level)(source)
+        return over(total([balance.reaction, source]), balance.capacity)
+
+    def jumps_in_place(self, tree: Tree) -> bool:
+        """Whether a part that depends on the coordinates may jump."""
+        return any(
+            isinstance(node, Call)
+            and node.operation in DISCONTINUOUS
+            and not names_in(node).isdisjoint(COORDINATES)
+            and not self.fields_in(node)
+            for node in nodes(self.written_out(tree))
+        )
 
     def trees(self) -> Iterator[Tree]:
         for balance in self.balances:

@@ -24,7 +24,7 @@ def check_terms(problem: Problem, terms: Terms) -> None:
     _check_constraints(problem, terms)
     if problem.space.formulation == "standard":
         _check_standard(problem, terms)
-    if any(balance.key != f"species.{balance.name}" for balance in terms.species):
+    if not terms.is_plain or any(entry.equation for entry in problem.species.values()):
         waves = Waves(terms)
         if waves.has_constant_coefficients and (found := waves.runaway({}, 1)):
             raise ProblemError(ill_posed(), key_of(terms, found[1]))

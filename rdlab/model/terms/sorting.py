@@ -83,7 +83,10 @@ class _Sorter(Rewriting):
             self._key, whole = f"{key}.equation", formulas.typed(species.equation)
         elif any(has_operators(tree, formulas.scope) for tree in (*entries, reaction)):
             flux = self._times_gradient(entries, [call(f"d{axis}", name) for axis in self._axes])
-            self._key, whole = f"{key}.reaction", total([call("div", call("vector", *flux)), reaction])
+            self._key, whole = (
+                f"{key}.reaction",
+                total([call("div", call("vector", *flux)), reaction]),
+            )
         else:
             diffusion = () if formulas.is_zero(species.diffusion) else tuple(entries)
             flux = self._times_gradient(list(diffusion) or [0.0], self._slopes(name))
@@ -156,7 +159,9 @@ class _Sorter(Rewriting):
             vector = [vector[0] if axis == operation[1] else 0.0 for axis in self._axes]
         flux = parts.flux if is_closed else parts.open_flux
         for axis, component in enumerate(vector):
-            flux[axis] = total([flux[axis], apply("where", within, product(factor, component), 0.0)])
+            flux[axis] = total(
+                [flux[axis], apply("where", within, product(factor, component), 0.0)]
+            )
         # a div(G) = div(a G) - grad(a).G
         parts.source = algebra.minus(
             parts.source, apply("where", within, algebra.dot(slopes, vector), 0.0)

@@ -65,7 +65,9 @@ class Waves:
         spread: list[Tree] = []
         for balance in balances:
             rest = out(total([balance.source, balance.reaction]))
-            flux = [out(total(parts)) for parts in zip(balance.flux, balance.open_flux, strict=True)]
+            flux = [
+                out(total(parts)) for parts in zip(balance.flux, balance.open_flux, strict=True)
+            ]
             for value, slopes in zip(by_value, by_slope, strict=True):
                 local.append(value(rest))
                 drift += [total([value(f), s(rest)]) for f, s in zip(flux, slopes, strict=True)]
@@ -103,8 +105,13 @@ class Waves:
         """Of the derivatives, which are what decides whether it is well posed."""
         return not (self._capacities.inputs or self._drift.inputs or self._spread.inputs)
 
-    def runaway(self, variables: Mapping[str, Any], places: int) -> tuple[int, str] | None:
-        """A place and a species in which waves grow the faster the finer they are, if any."""
+    def runaway(
+        self, variables: Mapping[str, Any], places: int, least: float = 0.0
+    ) -> tuple[int, str] | None:
+        """A place and a species in which waves grow the faster the finer they are, if any.
+
+        The backward diffusivity that this amounts to must be above `least`.
+        """
         wavenumbers = np.array([_FINE, _FINER]) / self.terms.scope.extent
         for symbol in self.symbols(variables, places):
             if not symbol.capacities.any():
@@ -112,7 +119,11 @@ class Waves:
             matrices = symbol.matrices(wavenumbers)
             fine, finer = largest_real_parts(matrices).T
             sizes = np.sqrt(abs(matrices[:, 1] * matrices[:, 1].swapaxes(1, 2))).max(axis=(1, 2))
-            ill = (fine > 0) & (finer > 3 * fine) & (finer > _ROUNDING * sizes)
+            ill = (
+                (fine > least * wavenumbers[0] ** 2)
+                & (finer > 3 * fine)
+                & (finer > _ROUNDING * sizes)
+            )
             if ill.any():
                 place = int(np.argmax(finer * ill))
                 rates, vectors = np.linalg.eig(matrices[place, 1])
@@ -128,7 +139,13 @@ def largest_real_parts(matrices: np.ndarray) -> np.ndarray:
         return matrices[..., 0, 0].real
     if matrices.shape[-1] == 0:
         return np.full(matrices.shape[:-2], -np.inf)
-    return np.linalg.eigvals(matrices).real.max(axis=-1)
+    if matrices.shape[-1] > 2:
+        return np.linalg.eigvals(matrices).real.max(axis=-1)
+    (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    middle, root = (a + d) / 2, np.sqrt((a - d) ** 2 / 4 + b * c + 0j)
+    larger = middle + np.where((middle * root.conj()).real > 0, root, -root)
+    smaller = (a * d - b * c) / np.where(larger == 0, 1, larger)  # a difference would cancel
+    return np.maximum(larger.real, smaller.real)
 
 
 def ill_posed(where: str = "") -> str:

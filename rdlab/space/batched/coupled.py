@@ -13,16 +13,18 @@ from rdlab.formulas.program import Program
 from rdlab.geometry import simplex
 from rdlab.model.terms.balances import VOLUME
 from rdlab.space import reference
+from rdlab.space.batched.banded import Banded
+from rdlab.space.batched.dissected import Dissected, eliminated
 from rdlab.space.batched.gradient import Gradient, summands
 from rdlab.space.batched.mixed import Mixed
 from rdlab.space.batched.skeleton import Part
-from rdlab.space.coupled.facet_system import FacetSystem
 from rdlab.space.coupled.integrands import NORMAL, Integrand
 from rdlab.space.coupled.unknowns import Given, Solve, Unknowns
 from rdlab.space.layout import Layout
 from rdlab.space.points import Points
 
 _POINTS_AT_ONCE = 16_000
+_FACES = ((0, 2, 1), (3, 0, 1), (3, 2, 0), (3, 1, 2))  # of a tetrahedron, as NGSolve lists them
 
 
 class _Patch:
@@ -33,24 +35,37 @@ class _Patch:
 
     def __init__(self, unknowns: Unknowns, part: Part, rows: np.ndarray) -> None:
         layout, integrands, block = unknowns.layout, unknowns.integrands, part.block
-        self.unknowns, self.part, self.elements = unknowns, part, block.elements[rows]
+        self.unknowns, self.part, self.rows, self.elements = (
+            unknowns,
+            part,
+            rows,
+            block.elements[rows],
+        )
         orders, absent = layout.orders[self.elements], unknowns.size - 1
         self.summands = summands(part, rows, orders)
-        present = np.arange(block.modes) < reference.mode_counts(layout.mesh.dimension)[orders, None]
+        present = (
+            np.arange(block.modes) < reference.mode_counts(layout.mesh.dimension)[orders, None]
+        )
         own = layout.starts[self.elements, None] + np.arange(block.modes)
         pieces = {}
         for number, name in enumerate(unknowns.names):
             pieces[name] = np.where(present, own + number * layout.size, absent)
             if name in integrands.traced:
-                start = unknowns.first_trace + integrands.traced.index(name) * unknowns.skeleton.size
-                pieces[f"{name}@trace"] = np.where(part.active[rows], part.dofs[rows] + start, absent)
+                start = (
+                    unknowns.first_trace + integrands.traced.index(name) * unknowns.skeleton.size
+                )
+                pieces[f"{name}@trace"] = np.where(
+                    part.active[rows], part.dofs[rows] + start, absent
+                )
         for number, name in enumerate(integrands.means):
             pieces[name] = np.full((len(rows), 1), unknowns.first_mean + number)
         self.dofs = np.hstack(list(pieces.values()))
         ends = np.cumsum([piece.shape[1] for piece in pieces.values()]).tolist()
         self.columns = dict(zip(pieces, map(slice, [0, *ends], ends), strict=False))
         is_own = np.repeat([name in unknowns.names for name in pieces], np.diff([0, *ends]))
-        self.inner, self.outer = np.flatnonzero(is_own), np.flatnonzero(~is_own)
+        self._order = np.argsort(~is_own, kind="stable")
+        self.own, self.shared = self.dofs[:, is_own].copy(), self.dofs[:, ~is_own].copy()
+        self.is_present = self.own != absent
         self.slopes: dict[str, tuple[str, int]] = {}
         for name in integrands.traced:
             both = slice(self.columns[name].start, self.columns[f"{name}@trace"].stop)
@@ -58,6 +73,14 @@ class _Patch:
                 self.columns[slope], self.slopes[slope] = both, (name, axis)
         self.constant = np.zeros(block.modes + part.dofs.shape[1])  # the function 1
         self.constant[0] = self.constant[block.modes :][Mixed().constant_functions(part)] = 1
+
+    def own_first(self, matrices: np.ndarray) -> np.ndarray:
+        """Local matrices with the element's own functions first. Absent ones stand alone."""
+        matrices = matrices.take(self._order, 1).take(self._order, 2)
+        rows, absent = np.nonzero(~self.is_present)
+        matrices[rows, absent] = matrices[rows, :, absent] = 0
+        matrices[rows, absent, absent] = 1
+        return matrices
 
     @cached_property
     def inside(self) -> _Sites:
@@ -77,9 +100,25 @@ class _Patch:
 
 
 @cache
+def _facet_rules(rule: reference.Rule) -> list[reference.Rule]:
+    """For each facet, turned as NGSolve turns it, so that both engines meet the same points."""
+    if rule.points.shape[1] < 2:
+        return [rule] * (rule.points.shape[1] + 2)
+    corners = simplex.barycentric(rule.points)
+    return [reference.Rule(corners[:, np.argsort(face)[:2]], rule.weights) for face in _FACES]
+
+
+@cache
 def _on_all_facets(rule: reference.Rule) -> reference.Rule:
-    points = simplex.on_facets(rule.points)
-    return reference.Rule(points.reshape(-1, points.shape[2]), np.tile(rule.weights, len(points)))
+    points = [simplex.on_facets(own.points)[n] for n, own in enumerate(_facet_rules(rule))]
+    return reference.Rule(np.vstack(points), np.tile(rule.weights, len(points)))
+
+
+@cache
+def _facet_table(order: int, rule: reference.Rule) -> np.ndarray:
+    """(point of `_on_all_facets`, shared function)."""
+    tables = np.array([reference.basis_at(order, own) for own in _facet_rules(rule)])
+    return np.einsum("fg,fpm->fpgm", np.eye(len(tables)), tables).reshape(tables[..., 0].size, -1)
 
 
 class _Sites:
@@ -94,7 +133,9 @@ class _Sites:
         self.points = points = Points(part.block.mesh, patch.elements[rows], self._rule.points)
         dimension = part.shape[0]
         self._known: dict[str, Any] = {VOLUME: np.float64(unknowns.volume)}
-        self._tables = dict.fromkeys(unknowns.names, reference.basis_at(part.block.order, self._rule))
+        self._tables = dict.fromkeys(
+            unknowns.names, reference.basis_at(part.block.order, self._rule)
+        )
         self._tables |= dict.fromkeys(unknowns.integrands.means, np.ones((points.shape[1], 1)))
         self._counted = None
         if facets is None:
@@ -104,22 +145,28 @@ class _Sites:
         normals = np.vecmat(normals, points.inverse_jacobians)
         lengths = np.sqrt(np.vecdot(normals, normals))
         self._known.update(zip(NORMAL, np.moveaxis(normals, -1, 0) / lengths, strict=False))
-        self.weights = lengths * points.determinants * self._rule.weights / math.factorial(dimension - 1)
+        self.weights = (
+            lengths * points.determinants * self._rule.weights / math.factorial(dimension - 1)
+        )
         self._counted = None if facets.all() else np.repeat(facets, len(rule.weights), axis=1)
-        traces = Mixed().facet_values(part, rule).reshape(points.shape[1], -1)
+        traces = _facet_table(part.order, rule)
         self._tables |= {f"{name}@trace": traces for name in unknowns.integrands.traced}
 
     @cached_property
     def _gradient(self) -> Gradient:
         return Gradient(self._patch.summands, self.rows, self.points, self._rule)
 
-    def evaluate(self, program: Program, given: Given, local: np.ndarray) -> list[Any]:
+    def evaluate(
+        self, program: Program, given: Given, local: np.ndarray, level: bool = False
+    ) -> list[Any]:
         patch, local = self._patch, local[self.rows]
         variables = {**self.points.variables(program, given.t), **self._known}
         gradients = {}
         for name in program.inputs:
             if name in self._tables:
                 variables[name] = local[:, patch.columns[name]] @ self._tables[name].T
+            elif name in patch.slopes and level:
+                variables[name] = np.float64(0)
             elif name in patch.slopes:
                 field, axis = patch.slopes[name]
                 if field not in gradients:  # less its mean, a constant has no gradient at all
@@ -142,22 +189,42 @@ class _Sites:
                     fluxes[field] = np.zeros((patch.part.shape[0], *self.points.shape))
                 fluxes[field][axis] = self._weighted(value)
             else:
-                residual[self.rows, patch.columns[test]] += self._weighted(value) @ self._tables[test]
+                residual[self.rows, patch.columns[test]] += (
+                    self._weighted(value) @ self._tables[test]
+                )
         for field, flux in fluxes.items():
             residual[self.rows, patch.columns[f"{field}@x"]] += self._gradient.against(flux)
 
     def add_matrices(self, factors: dict[tuple[str, str], Any], matrices: np.ndarray) -> None:
         """Of the factor on each pair of a test and a trial function."""
-        patch, tables = self._patch, dict(self._tables)
-        if any(name in patch.slopes for pair in factors for name in pair):
+        columns, slopes, gradients = self._patch.columns, self._patch.slopes, None
+        stiffness: dict[tuple[int, int], np.ndarray] = {}
+        if any(name in slopes for pair in factors for name in pair):
             gradients = self._gradient.matrices()
-            tables |= {slope: gradients[axis] for slope, (_, axis) in patch.slopes.items()}
         for (test, trial), factor in factors.items():
-            weights = self._weighted(factor)
-            if not np.isfinite(weights.sum()):  # such as the slope of a root at zero
-                weights = np.nan_to_num(weights, posinf=0, neginf=0)
-            block = tables[test].swapaxes(-1, -2) @ (weights[..., None] * tables[trial])
-            matrices[self.rows, patch.columns[test], patch.columns[trial]] += block
+            if np.ndim(factor) or test not in slopes or trial not in slopes:
+                block = self.products(test, trial, factor, gradients)
+            else:  # the same for all fields
+                axes = slopes[test][1], slopes[trial][1]
+                if axes not in stiffness:
+                    stiffness[axes] = self.products(test, trial, 1.0, gradients)
+                block = factor * stiffness[axes]
+            matrices[self.rows, columns[test], columns[trial]] += block
+
+    def products(self, test: str, trial: str, factor: Any, gradients: Any = None) -> np.ndarray:
+        """The integrals of factor times test function times trial function."""
+        slopes, weights = self._patch.slopes, self._weighted(factor)
+        if not np.isfinite(weights.sum()):  # such as the slope of a root at zero
+            weights = np.nan_to_num(weights, posinf=0, neginf=0)
+        left, right = (
+            gradients[slopes[n][1]] if n in slopes else self._tables[n] for n in (test, trial)
+        )
+        if left.ndim == right.ndim == 2:  # one large product is far faster than many small ones
+            pairs = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
+            return (weights @ pairs).reshape(len(weights), left.shape[1], -1)
+        if left.shape[-1] < right.shape[-1]:
+            return (weights[..., None] * left).swapaxes(-1, -2) @ right
+        return left.swapaxes(-1, -2) @ (weights[..., None] * right)
 
     def _weighted(self, values: Any) -> np.ndarray:
         weighted = values * self.weights
@@ -175,7 +242,11 @@ class BatchedDiscretisation:
         on_sides: list[tuple[Any, Integrand]] = [(None, integrands.facets), *unknowns.walls]
         self._terms = [
             [(patch.inside, integrands.inside)]
-            + [(sites, term) for sides, term in on_sides if term.trees and (sites := patch.on_sides(sides))]
+            + [
+                (sites, term)
+                for sides, term in on_sides
+                if term.trees and (sites := patch.on_sides(sides))
+            ]
             for patch in self._patches
         ]
 
@@ -190,18 +261,51 @@ class BatchedDiscretisation:
         total[-1] = 0
         return total
 
-    def linearised(self, given: Given, vector: np.ndarray) -> Callable[[float], Solve]:
-        blocks, names = [], self._unknowns.names
+    def linearised(
+        self, given: Given, vector: np.ndarray, level: bool = False
+    ) -> Callable[[float], Solve]:
+        matrices = []
         for patch, terms in zip(self._patches, self._terms, strict=True):
             local, (count, size) = vector[patch.dofs], patch.dofs.shape
-            jacobians, masses = np.zeros((2, count, size, size))
+            jacobians = np.zeros((count, size, size))
             for sites, integrand in terms:
-                factors = sites.evaluate(integrand.jacobian, given, local)
-                sites.add_matrices(dict(zip(integrand.derivatives, factors, strict=True)), jacobians)
-            capacities = patch.inside.evaluate(self._capacities, given, local)
-            patch.inside.add_matrices({(n, n): c for n, c in zip(names, capacities, strict=True)}, masses)
-            blocks.append(_Blocks(patch, jacobians, masses))
-        return lambda weight: _Condensed(self._unknowns, blocks, weight).solve
+                factors = sites.evaluate(integrand.jacobian, given, local, level)
+                sites.add_matrices(
+                    dict(zip(integrand.derivatives, factors, strict=True)), jacobians
+                )
+            matrices.append((patch.own_first(jacobians), self._masses(patch, given, local)))
+        return partial(self._inverse, matrices)
+
+    def _masses(self, patch: _Patch, given: Given, local: np.ndarray) -> np.ndarray:
+        block, fields = patch.part.block, self._unknowns.integrands.fields
+        masses = np.zeros((len(local), len(fields), block.modes, len(fields), block.modes))
+        capacities = patch.inside.evaluate(self._capacities, given, local)
+        for row, (field, capacity) in enumerate(zip(fields, capacities, strict=True)):
+            if isinstance(field.capacity, float):
+                masses[:, row, :, row] = capacity * block.mass_matrices(patch.rows)
+            else:
+                masses[:, row, :, row] = patch.inside.products(field.name, field.name, capacity)
+        masses = masses.reshape(len(local), -1, patch.own.shape[1])
+        return masses * (patch.is_present[:, :, None] & patch.is_present[:, None])
+
+    def _inverse(self, matrices: list[tuple[np.ndarray, np.ndarray]], weight: float) -> Solve:
+        condensed = []
+        for jacobians, masses in matrices:
+            whole, count = jacobians.copy(), masses.shape[1]
+            whole[:, :count, :count] += masses / weight
+            condensed.append(eliminated(whole, count))
+        factors = self._shared_system.factored([rest for *_, rest in condensed])
+        return partial(_solve, self._patches, [each[:2] for each in condensed], factors.solve)
+
+    @cached_property
+    def _shared_system(self) -> Banded | Dissected:
+        unknowns, patches = self._unknowns, self._patches
+        elements, dofs = [patch.elements for patch in patches], [patch.shared for patch in patches]
+        mesh = unknowns.layout.mesh
+        is_band = mesh.dimension == 1 and len(mesh) > 1 and not unknowns.integrands.means
+        return (Banded if is_band and unknowns.integrands.traced else Dissected)(
+            mesh, elements, dofs, unknowns.free
+        )
 
     def flux(self, given: Given, vector: np.ndarray, name: str) -> list[Any]:
         unknowns = self._unknowns
@@ -221,52 +325,31 @@ class BatchedDiscretisation:
         unknowns, layout = self._unknowns, self._unknowns.layout
         skeleton = unknowns.skeleton
         if on_one_line and len(layout.blocks) > 1:
-            skeleton = Mixed().skeleton(Layout(layout.mesh, np.full(len(layout.mesh), layout.highest)))
+            skeleton = Mixed().skeleton(
+                Layout(layout.mesh, np.full(len(layout.mesh), layout.highest))
+            )
         for part in skeleton.parts:
             points = len(reference.gauss(part.shape[0], unknowns.degree(part)).weights)
             rows = np.arange(len(part.dofs))
-            pieces = np.array_split(rows, min(math.ceil(len(rows) * points / _POINTS_AT_ONCE), len(rows)))
+            pieces = np.array_split(
+                rows, min(math.ceil(len(rows) * points / _POINTS_AT_ONCE), len(rows))
+            )
             yield from map(partial(_Patch, unknowns, part), pieces)
 
 
-class _Blocks:
-    """A patch's Jacobians, split into each element's own functions and those that it shares."""
-
-    def __init__(self, patch: _Patch, jacobians: np.ndarray, masses: np.ndarray) -> None:
-        inner, outer = patch.inner, patch.outer
-        self.inner, self.outer = patch.dofs[:, inner], patch.dofs[:, outer]
-        absent = patch.dofs == patch.unknowns.size - 1
-        for matrices in (jacobians, masses) if absent[:, inner].any() else ():
-            matrices[absent] = matrices.swapaxes(1, 2)[absent] = 0
-        self.masses = masses.take(inner, 1).take(inner, 2)
-        upper, lower = jacobians.take(inner, 1), jacobians.take(outer, 1)
-        self.own = upper.take(inner, 2) + absent[:, inner, None] * np.eye(len(inner))
-        self.from_shared = upper.take(outer, 2)
-        self.to_shared, self.shared = lower.take(inner, 2), lower.take(outer, 2)
-
-
-class _Condensed:
-    def __init__(self, unknowns: Unknowns, blocks: list[_Blocks], weight: float) -> None:
-        self._parts, triplets = [], []
-        for block in blocks:
-            own = block.own + block.masses / weight
-            scales = 1 / abs(own).sum(axis=2, keepdims=True)
-            inverse = np.linalg.inv(own * scales) * scales.swapaxes(1, 2)
-            lift = inverse @ block.from_shared
-            self._parts.append((block, np.hstack([inverse, block.to_shared @ inverse]), lift))
-            width = block.outer.shape[1]
-            rows, columns = np.repeat(block.outer, width, axis=1), np.tile(block.outer, width)
-            triplets.append([a.ravel() for a in (rows, columns, block.shared - block.to_shared @ lift)])
-        self._outer = np.concatenate([block.outer.ravel() for block in blocks])
-        self._system = FacetSystem(unknowns, *map(np.concatenate, zip(*triplets, strict=True)))
-
-    def solve(self, residual: np.ndarray) -> np.ndarray:
-        local = [np.matvec(both, residual[block.inner]) for block, both, _ in self._parts]
-        passed = [both[:, lift.shape[1] :].ravel() for both, (*_, lift) in zip(local, self._parts, strict=True)]
-        load = residual - np.bincount(self._outer, np.concatenate(passed), len(residual))
-        correction = self._system.solve(load)
-        for both, (block, _, lift) in zip(local, self._parts, strict=True):
-            own = both[:, : lift.shape[1]] - np.matvec(lift, correction[block.outer])
-            correction[block.inner] = own
-            correction[-1] = 0
-        return correction
+def _solve(
+    patches: list[_Patch],
+    condensed: list[tuple[np.ndarray, ...]],
+    on_shared: Solve,
+    residual: np.ndarray,
+) -> np.ndarray:
+    load, inner = residual.copy(), []
+    for patch, (both, _) in zip(patches, condensed, strict=True):
+        own, passed = np.split(np.matvec(both, residual[patch.own]), [patch.own.shape[1]], axis=1)
+        load -= np.bincount(patch.shared.ravel(), passed.ravel(), len(load))
+        inner.append(own)
+    correction = on_shared(load)
+    for patch, (_, lift), own in zip(patches, condensed, inner, strict=True):
+        correction[patch.own] = own - np.matvec(lift, correction[patch.shared])
+        correction[-1] = 0
+    return correction

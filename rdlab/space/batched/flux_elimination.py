@@ -16,6 +16,7 @@ from rdlab.space.batched import elements
 from rdlab.space.batched.skeleton import Part
 from rdlab.space.layout import Batch
 from rdlab.space.linear.sparse import apply
+from rdlab.space.points import transform
 
 
 class Varying:
@@ -59,12 +60,12 @@ class Constant:
     """
 
     def __init__(self, part: Part, conductances: np.ndarray, extra_inverses: np.ndarray) -> None:
-        self._tables = _tables(*part.shape)
+        self._tables = tables_of(*part.shape)
         self.conductances, self._extra_inverses = conductances, extra_inverses
 
     @staticmethod
     def arrays(part: Part, batch: Batch, tensors: np.ndarray, may_vanish: bool) -> list[np.ndarray]:
-        tables, inverse = _tables(*part.shape), batch.inverse_jacobians
+        tables, inverse = tables_of(*part.shape), batch.inverse_jacobians
         scale = batch.determinants[..., None, None] * math.factorial(batch.mesh.dimension)
         conductances = inverse @ tensors @ inverse.swapaxes(-1, -2) * scale
         present = part.active[batch.rows][:, tables.extra]
@@ -105,6 +106,18 @@ class Constant:
         return abs(energy)
 
 
+def projection(part: Part, batch: Batch, vectors: np.ndarray) -> np.ndarray:
+    """The flux functions' coefficients that come nearest to values (axis, element, point)."""
+    functions, dimension = elements.flux_functions(*part.shape), batch.mesh.dimension
+    present = np.ones((len(batch.elements), functions.modal.shape[2]), bool)
+    present[:, : part.active.shape[1]] = part.active[batch.rows]
+    masses = functions.products(_metric(batch, np.eye(dimension)), batch.rule)
+    pulled = transform(batch.jacobians.swapaxes(-1, -2), vectors) * batch.rule.weights
+    loads = (pulled @ reference.basis_at(part.order, batch.rule) @ functions.modal).sum(axis=0)
+    loads *= present / math.factorial(dimension)
+    return np.linalg.solve(_without_absent(masses, present), loads[..., None])[..., 0]
+
+
 class _Tables(NamedTuple):
     """Of a basis with one mode along one axis in each function, and then the extra functions."""
 
@@ -117,7 +130,7 @@ class _Tables(NamedTuple):
 
 
 @cache
-def _tables(dimension: int, order: int, facet_order: int) -> _Tables:
+def tables_of(dimension: int, order: int, facet_order: int) -> _Tables:
     modal = elements.flux_functions(dimension, order, facet_order).modal
     modes, width = (
         reference.modes(dimension, order + 1),

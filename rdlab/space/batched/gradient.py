@@ -30,7 +30,7 @@ def summands(part: Part, rows: np.ndarray, orders: np.ndarray) -> list[Summand]:
         batch = Batch(part.block, rows, Quadrature(2 * (part.order - order) + 2))
         [matrices] = flux_elimination.Varying.arrays(part, batch, unit, False)
         return [Summand(-matrices.swapaxes(1, 2), elements.flux_functions(*part.shape).modal, True)]
-    tables, modes = flux_elimination.tables(*part.shape), reference.modes(dimension, order + 1)
+    tables, modes = flux_elimination.tables_of(*part.shape), reference.modes(dimension, order + 1)
     coupling = -math.factorial(dimension) * tables.coupling[:, : dimension * modes]
     if (orders < order).any():
         present = np.arange(modes) <= orders[:, None, None] + 1
@@ -39,14 +39,18 @@ def summands(part: Part, rows: np.ndarray, orders: np.ndarray) -> list[Summand]:
     if part.active[rows][:, tables.extra].any():
         batch = Batch(part.block, rows, Quadrature(0))
         _, inverses = flux_elimination.Constant.arrays(part, batch, unit, False)
-        found.append(Summand(-tables.coupling[:, dimension * modes :] @ inverses, tables.above.modal, True))
+        found.append(
+            Summand(-tables.coupling[:, dimension * modes :] @ inverses, tables.above.modal, True)
+        )
     return found
 
 
 class Gradient:
     """`rows` says which of the summands' elements the points are in."""
 
-    def __init__(self, parts: list[Summand], rows: np.ndarray, points: Points, rule: reference.Rule) -> None:
+    def __init__(
+        self, parts: list[Summand], rows: np.ndarray, points: Points, rule: reference.Rule
+    ) -> None:
         self._parts = []
         for mix, modal, is_flux in parts:
             order = reference.order_of(*modal.shape[:2])

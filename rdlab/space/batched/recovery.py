@@ -51,7 +51,7 @@ def post_processed(stage: BatchedStage, recovered: Sequence[Recovered]) -> PostP
     for group, mixed, own, total in recovered:
         for part in mixed.skeleton.parts:
             block = part.block
-            better = mixed.local(part) @ _post_processing(dimension, block.order, part.order)
+            better = mixed.local(part) @ post_processing(dimension, block.order, part.order)
             better[..., : block.modes] -= block.view(own)
             for species, difference in zip(group.species, better, strict=True):
                 correction[species, block.elements, : better.shape[2]] = difference / total
@@ -87,7 +87,7 @@ def _relaxation_time(stage: BatchedStage, group: Group) -> float:
 
 
 @cache
-def _post_processing(dimension: int, order: int, facet_order: int) -> np.ndarray:
+def post_processing(dimension: int, order: int, facet_order: int) -> np.ndarray:
     """(m, l) times this is m*."""
     metric = np.linalg.inv(np.eye(dimension) + 1)
     slopes = reference.derivatives(dimension, order + 2)

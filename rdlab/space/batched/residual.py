@@ -17,9 +17,10 @@ from rdlab.space import reference
 from rdlab.space.batched import elements
 from rdlab.space.batched.diffusion import Solution
 from rdlab.space.batched.recovery import Recovered
-from rdlab.space.layout import Batch, Layout, Quadrature
+from rdlab.space.batched.skeleton import Skeleton
+from rdlab.space.layout import Batch, Quadrature
 from rdlab.space.points import transform
-from rdlab.space.protocol import RESIDUAL_PARTS
+from rdlab.space.protocol import RESIDUAL_PARTS, System
 
 if TYPE_CHECKING:
     from rdlab.space.batched.system import BatchedStage, BatchedSystem
@@ -29,10 +30,12 @@ def residual_squares(stage: BatchedStage, recovered: Sequence[Recovered]) -> np.
     """The squares of the three parts: (part, species, element)."""
     system = stage.system
     squares = np.zeros((len(RESIDUAL_PARTS), len(stage.value), len(system.layout.mesh)))
-    squares[1] = _balance(system, stage)
+    squares[1] = balance_squares(system, stage.t, stage.value)
     for found in recovered:
         squares[0, found.group.species] = _flux(system, stage, found) / found.total**2
-        squares[2, found.group.species] = _jump(system.layout, found) / found.total**2
+        held = [c.sides for c in found.group.walls[0] if c.kind == "value"]
+        jumps = jump_squares(found.mixed.skeleton, found.own, found.mixed.shared, held)
+        squares[2, found.group.species] = jumps / found.total**2
     return squares
 
 
@@ -73,34 +76,40 @@ def _flux_energy(mixed: Solution, number: int) -> np.ndarray:
     return mixed.forms[number].energy(gaps)
 
 
-def _balance(system: BatchedSystem, stage: BatchedStage) -> np.ndarray:
+def balance_squares(system: System, t: float, state: np.ndarray) -> np.ndarray:
     """The discrete balance is exact, so what is left is the reaction less its projection."""
     kinetics = system.equations.kinetics
-    squares = np.zeros((len(stage.value), len(system.layout.mesh)))
+    squares = np.zeros((len(state), len(system.layout.mesh)))
     for batch in system.layout.batches(kinetics.projecting):
-        rates = kinetics.on(batch, stage.t, stage.value)
+        rates = kinetics.on(batch, t, state)
+        if kinetics.implicit:
+            rates = kinetics.evaluate(
+                kinetics.whole, batch.variables(kinetics.whole, t), batch.sample(state)
+            )
         rest = rates - batch.project(rates) @ batch.table.T
         squares[:, batch.elements] = batch.integrate(rest * rest)
     return np.nan_to_num(squares, posinf=0)  # nodal kinetics need not be defined between nodes
 
 
-def _jump(layout: Layout, found: Recovered) -> np.ndarray:
-    mesh, count = layout.mesh, len(found.own)
+def jump_squares(
+    skeleton: Skeleton, own: np.ndarray, on_facets: np.ndarray, given: Sequence[np.ndarray]
+) -> np.ndarray:
+    """`given` are the sides where the value is given."""
+    layout, mesh, count = skeleton.layout, skeleton.layout.mesh, len(own)
     table = reference.traces(mesh.dimension, layout.highest, layout.highest)
-    traces = layout.padded(found.own) @ table.reshape(len(table), -1)
+    traces = layout.padded(own) @ table.reshape(len(table), -1)
     traces = traces.reshape(count, -1, table.shape[2])
     jumps = traces.take(mesh.facet_sides[:, 0], axis=1) - traces.take(
         mesh.facet_sides[:, 1], axis=1
     )
     squares = np.vecdot(jumps, jumps)[:, mesh.facets]
     # Where the value is given, the jump is to that value.
-    given = [c.sides for c in found.group.walls[0] if c.kind == "value"]
-    for part in found.mixed.skeleton.parts if given else ():
+    for part in skeleton.parts if given else ():
         sides = np.concatenate(given)
         sides = sides[np.isin(sides // (mesh.dimension + 1), part.block.elements)]
         element, facet = np.divmod(sides, mesh.dimension + 1)
         dofs = part.dofs.reshape(len(part.dofs), mesh.dimension + 1, -1)
-        miss = found.mixed.shared[:, dofs[np.searchsorted(part.block.elements, element), facet]]
+        miss = on_facets[:, dofs[np.searchsorted(part.block.elements, element), facet]]
         shared = min(miss.shape[2], traces.shape[2])
         miss[..., :shared] -= traces[:, sides, :shared]
         squares[:, element, facet] = np.vecdot(miss, miss)

@@ -10,13 +10,13 @@ from functools import cached_property, reduce
 import numpy as np
 
 from rdlab.space.batched.diffusion import Factored, Group, Solved
-from rdlab.space.batched.flux import BatchedFlux
+from rdlab.space.batched.flux import flux_of
 from rdlab.space.batched.nonlinear import fixed_point
 from rdlab.space.batched.recovery import Recovered, post_processed, recover
 from rdlab.space.batched.residual import residual_squares
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout, Quadrature
-from rdlab.space.protocol import PostProcessed, Window
+from rdlab.space.protocol import Flux, PostProcessed, Window
 from rdlab.stepping.protocol import Anchor
 
 
@@ -77,12 +77,7 @@ class BatchedSystem:
         return min(max(t, self.window[0]), self.window[1])
 
     def reaction(self, t: float, state: np.ndarray) -> np.ndarray:
-        t, kinetics = self.time(t), self.equations.kinetics
-        rates = kinetics.reaction(self.layout, t, state)
-        for pulses in self.equations.stimuli:
-            if pulses.is_on(t):
-                rates[pulses.species] += pulses.source(self.layout, t, state, kinetics)
-        return rates
+        return self.equations.explicit_rates(self.layout, self.time(t), state)
 
     def solve(
         self,
@@ -135,8 +130,8 @@ class BatchedSystem:
             for condition in itertools.chain(*group.walls):
                 condition.check(self.layout.mesh, self.time(t))
 
-    def flux(self, t: float, state: np.ndarray, species: int) -> BatchedFlux:
-        return BatchedFlux(self, t, state, species)
+    def flux(self, t: float, state: np.ndarray, species: int) -> Flux:
+        return flux_of(self, t, state, species)
 
     def factored(self, group: Group, weight: float, t: float, state: np.ndarray) -> Factored:
         floors = self.equations.floors

@@ -10,7 +10,7 @@ from rdlab.model.terms.balances import VOLUME
 from rdlab.space import reference
 from rdlab.space.batched.recovery import post_processing
 from rdlab.space.batched.residual import balance_squares, jump_squares
-from rdlab.space.points import transform
+from rdlab.space.derived import gradient_on
 from rdlab.space.protocol import RESIDUAL_PARTS, PostProcessed
 
 if TYPE_CHECKING:
@@ -46,9 +46,14 @@ def residual_squares(stage: CoupledStage) -> np.ndarray:
     for number, name in enumerate(names):
         if name in unknowns.integrands.traced:
             squares[0, number] = _flux_squares(stage, name)
-            own, trace = unknowns.own(vector)[unknowns.names.index(name)], unknowns.trace(vector, name)
+            own, trace = (
+                unknowns.own(vector)[unknowns.names.index(name)],
+                unknowns.trace(vector, name),
+            )
             held = unknowns.held_sides(name)
-            squares[2, number] = jump_squares(unknowns.skeleton, own[None], np.append(trace, 0)[None], held)
+            squares[2, number] = jump_squares(
+                unknowns.skeleton, own[None], np.append(trace, 0)[None], held
+            )
     return np.nan_to_num(squares, posinf=0)
 
 
@@ -59,17 +64,16 @@ def _flux_squares(stage: CoupledStage, name: str) -> np.ndarray:
     program = equations.formulas.program_of_all(unknowns.integrands.fluxes[name])
     numbers = dict(zip(unknowns.integrands.means, vector[unknowns.first_mean :], strict=False))
     squares = np.empty(len(mesh))
-    for batch, flux in zip(unknowns.batches, solver.discretisation.flux(given, vector, name), strict=True):
+    for batch, flux in zip(
+        unknowns.batches, solver.discretisation.flux(given, vector, name), strict=True
+    ):
         variables = {**batch.variables(program, given.t), **numbers, VOLUME: unknowns.volume}
         variables |= {key: floor[batch.elements, None] for key, floor in given.floors.items()}
-        derivatives = reference.derivatives(mesh.dimension, batch.block.order)
         for field, own in zip(unknowns.names, unknowns.own(vector), strict=True):
             if program.uses(field):
                 variables[field] = batch.sample(own)
             if program.uses(*(slopes := equations.terms.slopes(field))):
-                local = batch.block.view(own) @ derivatives @ batch.table.T
-                gradient = transform(batch.inverse_jacobians.swapaxes(-1, -2), local)
-                variables.update(zip(slopes, gradient, strict=True))
+                variables.update(zip(slopes, gradient_on(batch, own), strict=True))
         misses = [(h + own) ** 2 for h, own in zip(flux, program(variables), strict=True)]
         squares[batch.elements] = batch.integrate(np.sum(misses, axis=0))
     return squares

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from rdlab.formulas import algebra
 from rdlab.formulas.algebra import Derivative, Substitution, apply, minus, negative, product, total
 from rdlab.formulas.program import Program
-from rdlab.formulas.tree import COORDINATES, Tree
+from rdlab.formulas.tree import DISCONTINUOUS, Tree
 from rdlab.model.terms.balances import Balance, Vector, Wall
-from rdlab.space.diffusivity import CROSSING
+from rdlab.space.layout import Quadrature
 
 if TYPE_CHECKING:
     from rdlab.space.equations import Equations
@@ -38,7 +38,9 @@ def floor_name(field: str) -> str:
 class Integrand:
     """With its exact derivatives by the `unknowns`."""
 
-    def __init__(self, trees: dict[str, Tree], unknowns: Sequence[str], equations: Equations) -> None:
+    def __init__(
+        self, trees: dict[str, Tree], unknowns: Sequence[str], equations: Equations
+    ) -> None:
         self.trees = {test: tree for test, tree in trees.items() if tree != 0}
         self._scope = equations.formulas.scope
         self.program = Program(list(self.trees.values()), self._scope)
@@ -48,7 +50,9 @@ class Integrand:
     def derivatives(self) -> dict[tuple[str, str], Tree]:
         """By (test, unknown)."""
         slopes = {name: Derivative.by(name) for name in self.unknowns}
-        pairs = {(test, n): by(tree) for test, tree in self.trees.items() for n, by in slopes.items()}
+        pairs = {
+            (test, n): by(tree) for test, tree in self.trees.items() for n, by in slopes.items()
+        }
         return {pair: tree for pair, tree in pairs.items() if tree != 0}
 
     @cached_property
@@ -77,6 +81,8 @@ class Integrands:
         coupling = [tree for f in self.fields for tree in (*f.couplings, *f.wall_trees)]
         used = terms.names_in(*coupling, *terms.means.values())
         self.sloped = [f.name for f in self.fields if used.intersection(terms.slopes(f.name))]
+        driving = terms.names_in(*(part for field in self.fields for part in field.flux))
+        self.driving = [name for name in self.sloped if driving.intersection(terms.slopes(name))]
         self.traced = [f.name for f in self.fields if f.has_flux or f.name in self.sloped]
         self._on_facets = Substitution({name: trace_name(name) for name in self.traced})
         self.unknowns = [
@@ -97,15 +103,33 @@ class Integrands:
         return [self.inside, self.facets, *(wall.integrand for wall in self.walls)]
 
     @cached_property
+    def is_semilinear(self) -> bool:
+        """Whether all that has no capacity (slopes, traces, ...) enters with constant factors."""
+        changing = {*self.unknowns, "t"}
+        dynamic = {field.name for field in self.fields if field.capacity != 0}
+        factors = [
+            tree
+            for each in self.all
+            for (_, unknown), tree in each.derivatives.items()
+            if unknown not in dynamic
+        ]
+        switches = (tree for each in self.all for tree in each.trees.values())
+        tests = [
+            n for n in algebra.nodes(*switches) if getattr(n, "operation", "") in DISCONTINUOUS
+        ]
+        capacities = [field.capacity for field in self.fields]
+        return changing.isdisjoint(algebra.names_in(*factors, *capacities)) and (
+            algebra.names_in(*tests) & set(self.unknowns) <= dynamic
+        )
+
+    @cached_property
     def is_linear(self) -> bool:
         """With a Jacobian that never changes."""
-        changing = (*self.unknowns, "t")
-        diffusivities = self._equations.diffusivities
         return (
-            all(isinstance(field.capacity, float) for field in self.fields)
+            self.is_semilinear
+            and all(isinstance(field.capacity, float) for field in self.fields)
             and all(each.program.is_affine_in(self.unknowns) for each in self.all)
-            and not any(each.jacobian.uses(*changing) for each in self.all)
-            and not any(diffusivities[n].program.uses(*changing) for n in self.floored.values())
+            and not any(each.jacobian.uses(*self.unknowns, "t") for each in self.all)
         )
 
     def _integrand(self, trees: dict[str, Tree]) -> Integrand:
@@ -119,7 +143,10 @@ class Integrands:
         self.floored[field.name] = self._numbers[field.name]
         seen = Substitution({name: apply("max", name, 0.0) for name in self._nonnegative()})
         entries, step = tuple(map(seen, entries)), len(self._normal) + 1
-        least, floor = reduce(lambda a, b: apply("min", a, b), entries[::step]), floor_name(field.name)
+        least, floor = (
+            reduce(lambda a, b: apply("min", a, b), entries[::step]),
+            floor_name(field.name),
+        )
         if self._terms.fields_in(*entries):
             # Beside cross-diffusion, a species' own may rightly be negative.
             is_low = apply("<", least if self._terms.is_plain else apply("abs", least), floor)
@@ -137,7 +164,11 @@ class Integrands:
             entries, size = self.diffusion[field.name], len(slopes)
             for axis, rest in enumerate(self._terms.transport(field)):
                 row = entries[axis * size : (axis + 1) * size]
-                own = algebra.dot(row, slopes) if len(entries) > 1 else product(entries[0], slopes[axis])
+                own = (
+                    algebra.dot(row, slopes)
+                    if len(entries) > 1
+                    else product(entries[0], slopes[axis])
+                )
                 flux[axis] = total([own, rest])
         return tuple(total(parts) for parts in zip(flux, field.open_flux, strict=True))
 
@@ -171,7 +202,11 @@ class Integrands:
             slope = at_zero(by_name(rate))
             restoring = by_name(self._out(self._terms.species[self._numbers[name]].reaction))
             restoring = slope if name == own and restoring == 0 else at_zero(restoring)
-            tests = apply("<", name, 0.0), apply("<", restoring, 0.0), apply("<", apply("abs", slope), 1e300)
+            tests = (
+                apply("<", name, 0.0),
+                apply("<", restoring, 0.0),
+                apply("<", apply("abs", slope), 1e300),
+            )
             parts.append(apply("where", product(*tests), product(slope, name), 0.0))
         return total(parts)
 
@@ -195,7 +230,10 @@ class Integrands:
         speeds = [apply("abs", part) for part in self._velocities(field, field.name)]
         for other in self.fields:
             if other is not field and other.name in self._numbers:
-                there, back = self._velocities(field, other.name), self._velocities(other, field.name)
+                there, back = (
+                    self._velocities(field, other.name),
+                    self._velocities(other, field.name),
+                )
                 speeds.append(apply("sqrt", apply("abs", product(total(there), total(back)))))
         return total(speeds)
 
@@ -271,12 +309,12 @@ class Integrands:
             trees = {trace_name(field.name): self._on_facets(self._outwards(*flux))}
             yield WallTerm(owner.name, side, self._integrand(trees))
 
-    def quadrature_floor(self) -> int:
-        """The least degree of the rule: data that jumps inside elements needs many points."""
-        equations, program = self._equations, self.inside.program
+    @cached_property
+    def least_degree(self) -> int:
+        """Of the rule inside elements: data that jumps there needs many points."""
+        equations = self._equations
         if equations.terms.is_plain and not equations.kinetics.implicit:
             return max((each.least_degree for each in equations.diffusivities.values()), default=0)
-        is_rough = any(
-            equations.terms.jumps_in_place(tree) for tree in self.inside.trees.values()
-        ) and program.uses(*COORDINATES)
-        return CROSSING[len(self._normal)] if is_rough else 0
+        trees = [*self.inside.trees.values(), *(field.capacity for field in self.fields)]
+        is_rough = any(map(equations.terms.jumps_in_place, trees))
+        return Quadrature.for_rough_data(len(self._normal)).least // 2 if is_rough else 0

@@ -19,14 +19,15 @@ from rdlab.stepping.protocol import Anchor
 
 _INSTANT = 1e-40  # of the run: in a stage of this weight, only what has no capacity can change
 _REMEMBERED = 8
-_SHARE = 0.03  # of the tolerance in time, that Newton's method may leave
-_TIGHTEST, _LOOSEST = 1e-11, 1e-7  # with a fixed step
-_PRICES = {1: 3, 2: 25, 3: 60}
+_SHARE = 0.1  # of the tolerance in time, that Newton's method may leave
+_TIGHTEST, _LOOSEST = 1e-11, 1e-6  # with a fixed step
+_PRICES = {1: 3, 2: 16, 3: 30}
 
 
 class _Known(NamedTuple):
     t: float
     vector: np.ndarray
+    is_settled: bool
 
 
 class Solution(NamedTuple):
@@ -48,6 +49,7 @@ class StageSolver:
         self._equations = equations = unknowns.equations
         integrands, dimension = unknowns.integrands, unknowns.layout.mesh.dimension
         self._count, self._is_linear = len(equations.solved), integrands.is_linear
+        self._is_semilinear = integrands.is_semilinear
         policy = Policy(
             is_linear=self._is_linear,
             price=_PRICES[dimension],
@@ -55,21 +57,30 @@ class StageSolver:
             longest_life=_PRICES[dimension] if equations.stiff else math.inf,
             # Factors for another weight keep the totals only if those do not change.
             weight_slack=1e-9 if self._is_linear or unknowns.walls or dimension == 1 else 0.25,
-            most_jacobians=60 if equations.problem.time.step else 12,
+            most_jacobians=5
+            if integrands.floored and not self._is_semilinear
+            else 60
+            if equations.problem.time.step
+            else 12,
         )
         self._stages = Newton(policy)
-        self._settling = Newton(policy._replace(most_jacobians=60, longest_life=math.inf))
+        self._settling = Newton(policy._replace(most_jacobians=20, longest_life=math.inf))
         self._known: list[_Known] = []
         self._anchors: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._floors: dict[str, np.ndarray] = {}
-        self._recovering = equations.recovering[equations.solved]
+        self._may_fade = ~equations.recovering[equations.solved]
+        self._roots = np.sqrt(unknowns.layout.mesh.volumes[unknowns.layout.owners])
 
     def given(self, t: float, state: np.ndarray, background: np.ndarray) -> Given:
         """`state` and `background` are of all species."""
         equations, layout = self._equations, self.unknowns.layout
         for name, number in self.unknowns.integrands.floored.items():
             diffusivity = equations.diffusivities[number]
-            if floor_name(name) not in self._floors or diffusivity.nonlinear or diffusivity.program.uses("t"):
+            if (
+                floor_name(name) not in self._floors
+                or diffusivity.nonlinear
+                or diffusivity.program.uses("t")
+            ):
                 means = np.maximum(state[:, layout.starts], equations.floors[:, None])
                 floors = diffusivity.floors(layout.mesh, t, means)
                 self._floors = self._floors | {floor_name(name): floors}
@@ -92,45 +103,50 @@ class StageSolver:
             vector, residual = self._anchor(given, t, state)
             load += factor * residual
             for row in self.storage.changing:  # there the anchor is a rate, not a moment
-                rate = self.storage.divide(row, t, unknowns.own(vector), unknowns.own(residual)[row])
+                rate = self.storage.divide(
+                    row, t, unknowns.own(vector), unknowns.own(residual)[row]
+                )
                 start[row] -= weight * factor * rate
                 unknowns.own(load)[row] = 0
-            if self._is_linear:
+            if self._is_semilinear:
                 smooth, total = smooth + factor * vector, total + factor
         guesses = [self._near(guess[solved])]
         if not self._is_linear and (predicted := self._predicted(given.t)) is not None:
             guesses.insert(0, predicted)
         vector = self._newton(self._stages, given, weight, start, load, guesses)
         smooth = (smooth + vector) / total
-        self._remember(given.t, smooth if self._is_linear else vector)
+        kept = smooth.copy()  # the stage's own traces make up for those of its anchors
+        unknowns.own(kept)[: self._count] = unknowns.own(vector)[: self._count]
+        self._remember(given.t, kept, is_settled=total == 1)
         return Solution(vector, smooth, given, self._stages.inverse, weight)
 
     def settled(self, given: Given, state: np.ndarray) -> np.ndarray:
         """The vector of a state: with the traces, hidden unknowns and constraints that it implies."""
         state = state[self._equations.solved]
-        for t, vector in reversed(self._known if not self._is_linear else []):
-            if math.isclose(t, given.t, rel_tol=1e-13) and self._distance(vector, state) < 1e-12:
+        for t, vector, is_settled in reversed(self._known):
+            is_now = is_settled and math.isclose(t, given.t, rel_tol=1e-10)
+            if is_now and self._distance(vector, state) < 1e-12:
                 return vector
         start, weight = self._padded(state), _INSTANT * self._equations.problem.time.end
         load = np.zeros(self.unknowns.size)
         vector = self._newton(self._settling, given, weight, start, load, [self._near(state)])
-        self._remember(given.t, vector)
+        self._remember(given.t, vector, is_settled=True)
         return vector
 
     def _anchor(self, given: Given, t: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The vector of a state, and its residual.
 
-        If L is linear, any traces will do: what they miss is taken up by the stage's own.
+        If L is linear in them, any traces will do: what they miss is taken up by the stage's own.
         """
         if id(state) not in self._anchors or self._anchors[id(state)][1][-1] != t:
             unknowns, then = self.unknowns, given._replace(t=t)
-            if self._is_linear:
+            if self._is_semilinear:
                 vector = self._near(state[self._equations.solved])
                 unknowns.hold_values(vector, t)
             else:
                 vector = self.settled(then, state)
             residual = self.discretisation.residual(then, vector)
-            if not self._is_linear:
+            if not self._is_semilinear:
                 residual[unknowns.first_trace :] = 0
                 unknowns.own(residual)[~self.storage.is_dynamic] = 0
             self._anchors = dict(list(self._anchors.items())[-3:])
@@ -156,28 +172,50 @@ class StageSolver:
 
         is_settling = newton is self._settling
         tolerance = self._tolerance(guesses[0], guesses[-1]) if not self._is_linear else 0.0
-        size = partial(self._size, tolerance * (0.1 if is_settling else 1), is_settling)
-        equation = Equation(residual, partial(self.discretisation.linearised, given), size, weight)
-        for vector in guesses:
+        scaled, linearised = (
+            partial(self._scaled, is_settling),
+            partial(self.discretisation.linearised, given),
+        )
+        equation = Equation(residual, linearised, scaled, weight, tolerance)
+        attempts = [(newton.solve, vector) for vector in guesses]
+        if unknowns.integrands.floored and not self._is_semilinear:
+            attempts = [attempts[0], (newton.solve_by_picard, guesses[-1]), *attempts[1:]]
+        for solve, vector in attempts:
             unknowns.hold_values(vector, given.t)
             try:
-                found = newton.solve(equation, vector)
+                found = solve(equation, vector)
             except NotConvergedError:
                 continue
-            norms = unknowns.layout.norms(unknowns.own(found)[: self._count])
-            np.fmax(self._peaks, norms, out=self._peaks)
-            return found
-        raise self._failure(given.t, residual(guesses[-1]), is_settling)
-
-    def _failure(self, t: float, residual: np.ndarray, is_settling: bool) -> StageError:
-        fields = self.unknowns.integrands.fields
-        undefined = ~np.isfinite(self.unknowns.own(residual)).all(axis=1)
-        if undefined.any():
-            return StageError(
-                f"It is not a finite number at t = {t:g}. Look for a division by zero, or the root "
-                "or logarithm of a negative number; max(u, 0) and a small offset guard those.",
-                fields[int(undefined.argmax())].key,
+            np.fmax(
+                self._peaks,
+                unknowns.layout.norms(unknowns.own(found)[: self._count]),
+                out=self._peaks,
             )
+            return found
+        self._refuse_undefined(given.t, residual(guesses[-1]))
+        raise self._failure(given.t, is_settling)
+
+    def check_finite(self, given: Given, state: np.ndarray) -> None:
+        vector = self._near(state[self._equations.solved])
+        self._refuse_undefined(given.t, self.discretisation.residual(given, vector))
+
+    def _refuse_undefined(self, t: float, residual: np.ndarray) -> None:
+        unknowns = self.unknowns
+        for field, own in zip(unknowns.integrands.fields, unknowns.own(residual), strict=True):
+            trace = (
+                unknowns.trace(residual, field.name)
+                if field.name in unknowns.integrands.traced
+                else 0
+            )
+            if not (np.isfinite(own).all() and np.isfinite(trace).all()):
+                raise StageError(
+                    f"It is not a finite number at t = {t:g}. Look for a division by zero, or the "
+                    "root or logarithm of a negative number; max(u, 0) and a small offset guard those.",
+                    field.key_of("reaction") if np.isfinite(trace).all() else field.key,
+                )
+
+    def _failure(self, t: float, is_settling: bool) -> StageError:
+        fields = self.unknowns.integrands.fields
         constraints = [field for field in fields[: self._count] if field.capacity == 0]
         if is_settling and constraints:
             return StageError(
@@ -188,7 +226,9 @@ class StageSolver:
         return StageError(
             f"The implicit equations did not converge at t = {t:g}. Use a smaller time.step, or "
             "remove it so that steps adapt.",
-            next((field for field in fields if field.has_flux), fields[0]).key,
+            next((field for field in fields if field.has_flux), fields[0]).key_of(
+                "reaction" if self._equations.stiff else "diffusion"
+            ),
         )
 
     def _tolerance(self, predicted: np.ndarray, last: np.ndarray) -> float:
@@ -198,24 +238,28 @@ class StageSolver:
             return max(_SHARE * self._equations.numerics.time_tolerance, _TIGHTEST / 100)
         change = self._distance(predicted, self.unknowns.own(last)[: self._count])
         expected = min(change, 1) ** (SCHEMES[time.scheme].order + 1)
-        return min(max(0.01 * expected, _TIGHTEST), _LOOSEST)
+        return min(max(0.1 * expected, _TIGHTEST), _LOOSEST)
 
-    def _size(
-        self, tolerance: float, with_traces: bool, correction: np.ndarray, vector: np.ndarray
-    ) -> float:
+    def _scaled(self, with_traces: bool, correction: np.ndarray, vector: np.ndarray) -> np.ndarray:
         """Relative to each species' variation, as a pattern may be faint on its background."""
         unknowns, layout = self.unknowns, self.unknowns.layout
-        values = unknowns.own(vector)[: self._count]
-        changes, norms = layout.norms(unknowns.own(correction)[: self._count]), layout.norms(values)
-        variations = np.sqrt(abs(norms**2 - (values @ layout.integrals) ** 2 / unknowns.volume))
-        scales = np.maximum(np.maximum(variations, 0.01 * norms), changes)
-        scales = np.maximum(scales, 1e-7 * self._peaks * ~self._recovering) + 1e-150
-        for row, name in enumerate(unknowns.names[: self._count] if with_traces else ()):
-            if name in unknowns.integrands.sloped:
-                trace = unknowns.trace(correction, name)
-                miss = math.sqrt(trace @ trace * unknowns.volume / len(layout.mesh))
-                changes[row], scales[row] = max(changes[row], miss), max(scales[row], miss)
-        return float((changes / scales).max() / tolerance) + (0 * correction.sum())
+        values, changes = (
+            unknowns.own(v)[: self._count] * self._roots for v in (vector, correction)
+        )
+        squares, totals = (
+            np.vecdot(values, values),
+            unknowns.own(vector)[: self._count] @ layout.integrals,
+        )
+        squares = np.maximum(squares - totals**2 / unknowns.volume, 1e-4 * squares)
+        if with_traces:
+            traces = np.zeros((self._count, unknowns.skeleton.size))
+            for row, name in enumerate(unknowns.names[: self._count]):
+                if name in unknowns.integrands.sloped:
+                    traces[row] = unknowns.trace(correction, name)
+            changes = np.hstack([changes, traces * math.sqrt(unknowns.volume / len(layout.mesh))])
+        scales = np.sqrt(np.maximum(squares, np.vecdot(changes, changes)))
+        scales = np.maximum(scales, 1e-7 * self._peaks * self._may_fade) + 1e-150
+        return (changes / scales[:, None]).ravel()
 
     def _padded(self, state: np.ndarray) -> np.ndarray:
         fields = np.zeros((len(self.unknowns.names), state.shape[1]))
@@ -229,7 +273,9 @@ class StageSolver:
 
     def _near(self, state: np.ndarray) -> np.ndarray:
         """A vector with these species. The rest is that of the latest, if it is at all alike."""
-        alike = (known for known in reversed(self._known) if self._distance(known.vector, state) < 0.3)
+        alike = (
+            known for known in reversed(self._known) if self._distance(known.vector, state) < 0.3
+        )
         nearest = next(alike, None)
         if nearest is None:
             self._known = []
@@ -254,6 +300,6 @@ class StageSolver:
             predicted += factor * (known.vector - chosen[0].vector)
         return predicted
 
-    def _remember(self, t: float, vector: np.ndarray) -> None:
+    def _remember(self, t: float, vector: np.ndarray, is_settled: bool) -> None:
         others = [known for known in self._known if not math.isclose(known.t, t, rel_tol=1e-9)]
-        self._known = [*others[1 - _REMEMBERED :], _Known(t, vector)]
+        self._known = [*others[1 - _REMEMBERED :], _Known(t, vector, is_settled)]

@@ -14,7 +14,9 @@ class Storage:
         self._unknowns, fields = unknowns, unknowns.integrands.fields
         formulas, layout = unknowns.equations.formulas, unknowns.layout
         capacities = [field.capacity for field in fields]
-        self._constants = np.array([c if isinstance(c, float) else 0.0 for c in capacities])[:, None]
+        self._constants = np.array([c if isinstance(c, float) else 0.0 for c in capacities])[
+            :, None
+        ]
         self._varying = {
             row: formulas.program_of(capacity)
             for row, capacity in enumerate(capacities)

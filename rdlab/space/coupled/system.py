@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from rdlab.errors import SolverError
+from rdlab.model.terms.checks import key_of
+from rdlab.model.terms.waves import ill_posed
 from rdlab.space.batched.flux import HDivFlux
 from rdlab.space.batched.mixed import Mixed
 from rdlab.space.coupled import estimators
 from rdlab.space.coupled.integrands import Integrands
 from rdlab.space.coupled.solver import Solution, StageSolver
 from rdlab.space.coupled.unknowns import Discretisation, Unknowns
+from rdlab.space.diffusivity import StageError
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
 from rdlab.space.protocol import ALWAYS, PostProcessed, Window
 from rdlab.stepping.protocol import Anchor
+
+_CHECK_EVERY = 30  # solves
 
 
 class CoupledEngine:
@@ -28,6 +35,7 @@ class CoupledEngine:
         self.integrands = Integrands(equations)
         self._peaks = np.zeros(len(equations.solved))
         self._solver: StageSolver | None = None
+        self.solves = itertools.count(1)
 
     def system(
         self, layout: Layout, window: Window = ALWAYS, background: np.ndarray | None = None
@@ -79,6 +87,7 @@ class CoupledSystem:
     ) -> CoupledStage:
         t, kinetics, solver = self.time(t), self.equations.kinetics, self.solver
         anchors = [(c, self.time(time), state) for c, time, state in anchors if c]
+        self._watch_well_posed(t, guess)
         known = solver.given(t, guess, self.background)
         solution = solver.solve(known, weight, given, anchors, guess)
         value = self._with(given, solution.vector)
@@ -100,6 +109,10 @@ class CoupledSystem:
         self._check_coefficients(self.time(t), state, thorough=True)
         given = self.solver.given(self.time(t), state, self.background)
         if not self.equations.terms.is_plain:
+            self._check_well_posed(self.time(t), state, 0.0)
+        if self.equations.is_coupled:
+            self.solver.check_finite(given, state)
+        if self.equations.has_constraints:
             self.solver.settled(given, state)
 
     def flux(self, t: float, state: np.ndarray, species: int) -> HDivFlux:
@@ -110,6 +123,25 @@ class CoupledSystem:
         given = solver.given(t, state, self.background)
         values = solver.discretisation.flux(given, solver.settled(given, state), name)
         return HDivFlux.projected(unknowns.skeleton, unknowns.batches, values)
+
+    def _watch_well_posed(self, t: float, state: np.ndarray) -> None:
+        """Now and then. What an undershoot makes of a vanishing coefficient is let pass."""
+        equations, mesh = self.equations, self.layout.mesh
+        if equations.terms.is_plain or equations.waves.has_constant_coefficients:
+            return
+        if next(self.engine.solves) % _CHECK_EVERY == 0:
+            finest = (mesh.sizes.min() / (self.layout.highest + 1)) ** 2
+            try:
+                self._check_well_posed(t, state, 5 * finest / equations.problem.time.end)
+            except StageError as error:  # no shorter step would help
+                raise SolverError(str(error)) from None
+
+    def _check_well_posed(self, t: float, state: np.ndarray, least: float) -> None:
+        equations, mesh = self.equations, self.layout.mesh
+        variables = equations.at_centres(self.layout, t, state)
+        if found := equations.waves.runaway(variables, len(mesh), least):
+            where = f" near {mesh.centres[found[0]].round(4).tolist()} at t = {t:.4g}"
+            raise StageError(ill_posed(where), key_of(equations.terms, found[1]))
 
     def _with(self, state: np.ndarray, vector: np.ndarray) -> np.ndarray:
         state, solved = state.copy(), self.equations.solved
@@ -126,8 +158,16 @@ class CoupledSystem:
             fields[: len(equations.solved)] = state[equations.solved]
             self.solver.storage.check(t, fields)
         for number, diffusivity in equations.diffusivities.items():
-            is_alone = equations.terms.is_diffusion(equations.terms.species[number]) if thorough else equations.terms.is_plain
-            if is_alone and diffusivity.program.inputs and (thorough or number in equations.doubtful):
+            is_alone = (
+                equations.terms.is_diffusion(equations.terms.species[number])
+                if thorough
+                else equations.terms.is_plain
+            )
+            if (
+                is_alone
+                and diffusivity.program.inputs
+                and (thorough or number in equations.doubtful)
+            ):
                 for batch in unknowns.batches:
                     values = np.maximum(batch.sample(state), equations.floors[:, None, None])
                     diffusivity.at(batch, t, values if diffusivity.nonlinear else ())
@@ -162,7 +202,11 @@ class CoupledStage:
             return self.value + change
         damped = self.damp(change)
         damped = damped + self.damp(change - damped) if order > 2 else damped
-        return self.value + (np.where(held[:, None], damped, change) if self.system.equations.terms.is_plain else damped)
+        return self.value + (
+            np.where(held[:, None], damped, change)
+            if self.system.equations.terms.is_plain
+            else damped
+        )
 
     def post_processed(self) -> PostProcessed:
         return estimators.post_processed(self)

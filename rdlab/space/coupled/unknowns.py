@@ -46,7 +46,6 @@ class Unknowns:
             name: conditions(equations.problem, name, layout.mesh, equations.formulas)
             for name in equations.problem.species
         }
-        self._least_degree = integrands.quadrature_floor()
         self.free = np.arange(self.size) < self.size - 1
         self._held = []
         for name in integrands.traced:
@@ -84,23 +83,27 @@ class Unknowns:
 
     def with_mean_traces(self, species: np.ndarray) -> np.ndarray:
         """A first guess from (solved species, dof): on each facet, the mean of its two sides."""
-        vector, layout = np.zeros(self.size), self.layout
+        vector = np.zeros(self.size)
         self.own(vector)[: len(species)] = species
         for name, own in zip(self.names, species, strict=False):
             if name in self.integrands.traced:
-                local = [
-                    part.block.view(own) @ reference.traces(*part.shape).reshape(part.block.modes, -1)
-                    for part in self.skeleton.parts
-                ]
-                sums, counts = self.skeleton.gather([np.stack([v, v * 0 + 1]) for v in local])[:, :-1]
-                self.trace(vector, name)[:] = sums / counts
-                if not np.ptp(own[layout.starts]) and np.count_nonzero(own) <= len(layout.mesh):
-                    self.trace(vector, name)[:] = own[0] * self.constant_trace  # to the last digit
+                local = [part.block.view(own) @ _traces(part) for part in self.skeleton.parts]
+                sums, counts = self.skeleton.gather(
+                    [np.stack([v, np.ones(v.shape)]) for v in local]
+                )
+                self.trace(vector, name)[:] = sums[:-1] / counts[:-1]
+        return vector
+
+    def constants(self, values: np.ndarray) -> np.ndarray:
+        """The vector in which each field is a constant."""
+        vector = np.zeros(self.size)
+        self.own(vector)[:, self.layout.starts] = values[:, None]
+        for name in self.integrands.traced:
+            self.trace(vector, name)[:] = values[self.names.index(name)] * self._trace_of_one
         return vector
 
     @cached_property
-    def constant_trace(self) -> np.ndarray:
-        """That of the function 1."""
+    def _trace_of_one(self) -> np.ndarray:
         trace = np.zeros(self.skeleton.size + 1)
         for part in self.skeleton.parts:
             trace[part.dofs[:, Mixed().constant_functions(part)]] = 1
@@ -122,8 +125,9 @@ class Unknowns:
 
     def degree(self, part: Part) -> int:
         """Of the rule inside elements. On a line all orders have the same, and one batch."""
-        order = self.layout.highest + 1 if self.layout.mesh.dimension == 1 else part.order
-        return max(2 * order + 2, self._least_degree)
+        is_one_batch = self.layout.mesh.dimension == 1 and self.equations.is_coupled
+        order = self.layout.highest + 1 if is_one_batch else part.order
+        return max(2 * order + 2, self.integrands.least_degree)
 
     def facet_degree(self, part: Part, is_wall: bool) -> int:
         return 2 * part.order + (4 if is_wall else 0)
@@ -137,6 +141,13 @@ class Unknowns:
         ]
 
 
+def _traces(part: Part) -> np.ndarray:
+    """A constant's are that constant to the last digit, or an unstable state would not rest."""
+    table = reference.traces(*part.shape).reshape(part.block.modes, -1).copy()
+    table[0] = table[0].round()
+    return table
+
+
 class Discretisation(Protocol):
     """What an engine must bring: the integrals of the integrands."""
 
@@ -145,8 +156,13 @@ class Discretisation(Protocol):
     def residual(self, given: Given, vector: np.ndarray) -> np.ndarray:
         """Of -L, against each test function."""
 
-    def linearised(self, given: Given, vector: np.ndarray) -> Callable[[float], Solve]:
-        """For a weight, the inverse of capacity/weight plus the residual's Jacobian."""
+    def linearised(
+        self, given: Given, vector: np.ndarray, level: bool = False
+    ) -> Callable[[float], Solve]:
+        """For a weight, the inverse of capacity/weight plus the residual's Jacobian.
+
+        With `level`, that is taken as if all gradients were zero.
+        """
 
     def flux(self, given: Given, vector: np.ndarray, name: str) -> list[Any]:
         """h at the points of each of `Unknowns.batches`: (axis, element, point)."""

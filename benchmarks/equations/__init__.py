@@ -1,0 +1,1 @@
+"""Coupled and stiff equations: `python -m benchmarks.equations`."""

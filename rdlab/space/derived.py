@@ -1,0 +1,80 @@
+"""What formulas may ask of a state beyond its values: derivatives, means and integrals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rdlab.errors import ProblemError
+from rdlab.formulas.program import Program, Scope
+from rdlab.formulas.tree import COORDINATES
+from rdlab.space import reference
+from rdlab.space.layout import Batch, Layout, Quadrature
+from rdlab.space.points import Points, transform
+
+_RICH = Quadrature(8)
+
+
+class Derived:
+    """For one program in one state. Derivatives are those of each element's own polynomial."""
+
+    def __init__(
+        self,
+        program: Program,
+        scope: Scope,
+        layout: Layout,
+        t: float,
+        species: Sequence[str],
+        state: np.ndarray,
+    ) -> None:
+        self._program, self._layout, self._t = program, layout, t
+        vectors = dict(zip(species, state, strict=True))
+        used = [name for name in program.inputs if name.partition("@")[0] in vectors]
+        self._padded = {name: layout.padded(self._vector(name, vectors)) for name in used}
+        self._numbers = {}
+        for name, (operation, (integrand,)) in program.integrals.items():
+            inside = Derived(Program([integrand], scope), scope, layout, t, species, state)
+            volume = layout.integrals[layout.starts].sum() if operation == "mean" else 1
+            self._numbers[name] = inside.integrals().sum() / volume
+
+    def at(self, points: Points) -> np.ndarray:
+        """The program's first output: (element, point)."""
+        variables: dict[str, Any] = {n: points.values(own) for n, own in self._padded.items()}
+        variables |= points.variables(self._program, self._t) | self._numbers
+        return np.broadcast_to(self._program(variables)[0], points.shape)
+
+    def integrals(self) -> np.ndarray:
+        """Over each element."""
+        mesh, found = self._layout.mesh, np.empty(len(self._layout.mesh))
+        rule = Quadrature.for_rough_data(mesh.dimension) if self._program.discontinuous else _RICH
+        # Not the shared layout, which would keep these many points.
+        for batch in Layout(mesh, self._layout.orders).batches(rule):
+            found[batch.elements] = batch.integrate(self.at(batch))
+        return found
+
+    def _vector(self, name: str, vectors: dict[str, np.ndarray]) -> np.ndarray:
+        species, _, axes = name.partition("@")
+        if len(axes) > self._layout.highest:
+            raise ProblemError(
+                f"A derivative of order {len(axes)} of '{species}' needs elements of at least "
+                f"that order, but the highest is {self._layout.highest}. Raise it.",
+                "space.order",
+            )
+        vector = vectors[species]
+        for axis in axes:
+            vector = gradient(self._layout, vector)[COORDINATES.index(axis)]
+        return vector
+
+
+def gradient(layout: Layout, vector: np.ndarray) -> np.ndarray:
+    """Inside each element: (axis, dof)."""
+    return layout.project(lambda b: gradient_on(b, vector), layout.mesh.dimension, Quadrature())
+
+
+def gradient_on(batch: Batch, vector: np.ndarray) -> np.ndarray:
+    """(axis, element, point)."""
+    derivatives = reference.derivatives(batch.mesh.dimension, batch.block.order)
+    local = batch.block.view(vector)[batch.rows] @ derivatives @ batch.table.T
+    return transform(batch.inverse_jacobians.swapaxes(-1, -2), local)
