@@ -43,7 +43,7 @@ def in_time(problem: Problem) -> str:
     if not time.step:
         return f"set time.tolerance = {max(problem.numerics.time_tolerance / 10, _TIGHTEST):.2g}"
     step = f"set time.step = {time.step / 4:.2g}"
-    return f"{step} or time.scheme = 'ark4'" if SCHEMES[time.scheme].order < 3 else step
+    return f"{step} or time.scheme = 'ark4'" if SCHEMES[problem.numerics.scheme].order < 3 else step
 
 
 def in_both(problem: Problem) -> str:

@@ -13,9 +13,9 @@ import numpy as np
 
 from rdlab.adapt.cells import Cells, FieldSet, Samples
 from rdlab.formulas.tree import Field, walk
+from rdlab.geometry import simplex
 from rdlab.geometry.bisection import DEEPEST, Leaves
 from rdlab.model.data_fields import DataField
-from rdlab.space import reference
 
 Marker = Callable[[Cells, Samples], np.ndarray]  # which cells to refine
 
@@ -107,7 +107,9 @@ def _search(
     boundable = [not any(isinstance(node, Field) for node in walk(f.tree)) for f in fields.fields]
     margins[np.logical_not(boundable)] = np.inf  # a picture or a function has no bounds
     owners = np.unique(cells.owners[among])
-    parts, inner = leaves.take(owners), reference.gauss(cells.dimension, 2).points
+    # Points well inside a part: on its sides they could meet a jump that the mesh follows.
+    inner = (simplex.vertices(cells.dimension) + 1 / (cells.dimension + 1)) / 2
+    parts = leaves.take(owners)
     smallest = SMALLEST * abs(leaves.first.bounds).max()
     while len(owners):
         pieces = Cells.of(parts, fields.boundary)

@@ -42,7 +42,7 @@ def check_growth(
     rates = reaction_rates(system, t, new)
     unstable = dt > stable_step(problem, rates) or dt * rates.growth > _UNRESOLVED_GROWTH
     unstable &= bool(problem.time.step)  # adaptive steps are checked by their own error
-    if SCHEMES[problem.time.scheme].warning:
+    if SCHEMES[problem.numerics.scheme].warning:
         unstable |= bool((sizes > abs(new[:, system.layout.starts]).max(axis=1)).any())
     growth = np.divide(sizes, trusted, out=np.zeros(len(sizes)), where=trusted > 0)
     growth[abs(new - old).max(axis=1) < _ABRUPT * sizes] = 0
@@ -56,7 +56,7 @@ def blow_up(
 ) -> SolverError:
     """The error for a step that ended at t, judged by the last good state."""
     problem, name = system.equations.problem, system.equations.kinetics.names[species]
-    scheme, rates = SCHEMES[problem.time.scheme], reaction_rates(system, t - dt, old)
+    scheme, rates = SCHEMES[problem.numerics.scheme], reaction_rates(system, t - dt, old)
     what = f"The species '{name}' {'blew up' if grew else 'became undefined'} at t = {t:.6g}."
     if scheme.warning:
         cause = f"The likely cause is the scheme '{scheme.name}': {scheme.warning}."

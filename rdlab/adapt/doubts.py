@@ -21,7 +21,7 @@ from rdlab.space.protocol import System
 _UNDERSHOOT_WARNING, _UNDERSHOOT_ERROR = 0.05, 0.3  # of the species' peak, in an element's mean
 _FEW_STEPS = 10
 _UNRESOLVED, _GATHERED = 0.05, 0.025  # relative errors: of one step, and of the run
-_COARSE_TAIL = 1.5  # times the size that a run would choose for itself
+_COARSE_TAIL = 1.25  # times the size that a run would choose for itself
 _FAR_AHEAD = 1e-3  # of a species' largest deviation from rest
 
 
@@ -31,10 +31,10 @@ def of_stability(
     """Raises if a species has sunk far below zero."""
     problem, kinetics = system.equations.problem, system.equations.kinetics
     limit = stable_step(problem, rates)
-    if problem.time.step and dt > limit and not SCHEMES[problem.time.scheme].warning:
+    if problem.time.step and dt > limit and not SCHEMES[problem.numerics.scheme].warning:
         message = (
             f"At t = {t:.4g} the step, {dt:.3g}, is too long for the reaction of "
-            f"'{rates.species}': '{problem.time.scheme}' is stable there only up to {limit:.3g}. "
+            f"'{rates.species}': '{problem.numerics.scheme}' is stable there only up to {limit:.3g}. "
             f"Set time.step = {limit / 2:.2g}, or remove it so that steps adapt."
         )
         yield "step", message
@@ -52,7 +52,7 @@ def of_stability(
                 f"species.{name}.guard_undershoots = false."
             )
             if lowest < -_UNDERSHOOT_ERROR * size:
-                if SCHEMES[problem.time.scheme].warning:
+                if SCHEMES[problem.numerics.scheme].warning:
                     raise blow_up(system, t, dt, state, number, True)
                 remedy = {"time.step": float(f"{dt / 3:.1g}")} if problem.time.step else {}
                 raise SolverError(message, remedy)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rdlab.adapt.sharp import Sharp, sharp_estimate
+from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
 from rdlab.space.protocol import RESIDUAL_PARTS, Stage, System
 
@@ -34,10 +35,25 @@ def keen_weights(layout: Layout, state: np.ndarray, weights: np.ndarray) -> np.n
     return weights / (layout.norms(layout.without_means(state)) * weights).clip(FAINT_VARIATION, 1)
 
 
+def leniencies(equations: Equations, leniency: float) -> np.ndarray:
+    """For each species: only those that diffuse forget an early error."""
+    factors = np.ones(len(equations.floors))
+    factors[list(equations.diffusivities)] = leniency
+    return factors
+
+
 class Estimates:
     """Each is computed when first asked for. `peaks` are the species' largest L2 norms so far."""
 
-    def __init__(self, system: System, stage: Stage, norms: np.ndarray, peaks: np.ndarray) -> None:
+    def __init__(
+        self,
+        system: System,
+        stage: Stage,
+        norms: np.ndarray,
+        peaks: np.ndarray,
+        leniency: float = 1,
+    ) -> None:
+        self._leniency = leniency
         self._system, self.stage, self._norms, self._peaks = system, stage, norms, peaks
 
     @cached_property
@@ -46,7 +62,8 @@ class Estimates:
 
     @cached_property
     def keen_weights(self) -> np.ndarray:
-        return keen_weights(self._system.layout, self.stage.value, self.weights)
+        keen = keen_weights(self._system.layout, self.stage.value, self.weights)
+        return keen / leniencies(self._system.equations, self._leniency)
 
     @cached_property
     def keen(self) -> np.ndarray:

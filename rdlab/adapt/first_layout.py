@@ -23,6 +23,7 @@ from rdlab.space.layout import Layout
 _SHARE = 0.3  # of the tolerance: what the initial data loses is never regained
 _ROUGH_WEIGHT = 0.1  # diffusion soon smooths away most of what a jump or noise leaves
 _ROUGH_SIZE = 2  # times the smallest elements of the run
+_UNDERFLOWING = 1e-280
 _STEEP = 0.8  # of a front's own tail; the longest edge overstates the way down
 
 
@@ -92,7 +93,7 @@ def _without_steep_tails(
     steepness, diameters = surveyed.rest.steepness, layout.mesh.leaves.diameters
     is_steep = np.log(largest / least) > _STEEP * steepness * diameters
     faint = tails.faintest(equations, surveyed.rest) * largest.max(axis=1, keepdims=True)
-    cut = is_steep & (largest < faint) & (steepness > 0)
+    cut = (is_steep | (largest < _UNDERFLOWING)) & (largest < faint) & (steepness > 0)
     if not cut.any():
         return initial, surveyed
     initial = initial._replace(
@@ -107,10 +108,12 @@ def _refined_for_tails(
     """Also which of the new leaves carry a tail, or soon will."""
     layout, old = initial.layout, initial.layout.mesh.leaves
     coarse = tails.too_coarse(equations, layout, surveyed) & (len(old) < demands.most_elements)
+    widest = tails.largest_diameters(equations, surveyed.rest)
     if coarse.any():
-        finer = old.refined(old.levels + coarse * layout.mesh.dimension)
+        finer = old.refined(
+            old.levels + coarse * old.halvings_to(widest).clip(0, layout.mesh.dimension)
+        )
         return finer, surveyed.delicate[finer.holders_in(old)]
     resting = tails.is_resting(layout, initial.values, surveyed.rest.background)
-    widest = tails.largest_diameters(equations, surveyed.rest)
     finer, ahead = tails.refined_ahead(old, widest, resting, 2, demands.most_elements)
     return finer, ahead | surveyed.delicate[finer.holders_in(old)]

@@ -62,7 +62,7 @@ def next_layout(
     halvings, orders, busy = _refinements(equations, errors, share, boldness=2 if repeats else 1)
 
     widest = tails.largest_diameters(equations, found.rest)
-    halvings = np.maximum(halvings, found.unresolved * _halvings_to(old, widest).clip(0, dimension))
+    halvings = np.maximum(halvings, found.unresolved * old.halvings_to(widest).clip(0, dimension))
     halvings = _within_budget(halvings, errors.sizes, demands.most_elements - len(old))
     finer = old.refined(old.levels + halvings)
     finer = finer.finest_with(demands.coarsest)
@@ -108,7 +108,7 @@ def _refinements(
     excess = np.log2(np.maximum(errors.sizes / (_REFINE_ABOVE * share), 1))
     decay = _decay(errors)
     needed = np.ceil(excess / -np.log2(decay.clip(1e-3, 0.7))).astype(int)
-    room = _halvings_to(leaves, errors.smallest)
+    room = leaves.halvings_to(errors.smallest)
     is_smooth = (decay < _SMOOTH) | (room <= 0)
     raised = np.minimum(orders + np.where(is_smooth, needed, np.minimum(needed, 1)), highest)
     # Halving every edge gains a factor 2 for each degree, if the solution is smooth.
@@ -120,7 +120,7 @@ def _refinements(
     loaded = errors.sizes > _JOIN_BELOW * share
     sizes = np.where(loaded, leaves.diameters * 0.5 ** (halvings / dimension), np.inf)
     nearby = -leaves.spread(-sizes) * 2 ** (0.5 / dimension)
-    early = _halvings_to(leaves, np.maximum(nearby, errors.smallest)).clip(0, dimension)
+    early = leaves.halvings_to(np.maximum(nearby, errors.smallest)).clip(0, dimension)
     halvings = np.where(errors.growing & ~loaded, early, halvings)
     if numerics.order_rule == "tolerance":
         raised = np.maximum(raised, errors.growing * leaves.spread(raised * loaded))
@@ -137,11 +137,6 @@ def _decay(errors: Errors) -> np.ndarray:
     by_top = errors.sizes / np.sqrt(top + 1e-300)
     by_second = np.sqrt(errors.sizes / np.sqrt(second + 1e-300))
     return np.minimum(np.minimum(by_top, by_second), 1)
-
-
-def _halvings_to(leaves: Leaves, diameters: np.ndarray) -> np.ndarray:
-    ratios = np.maximum(leaves.diameters / diameters, 1e-9)
-    return np.ceil(leaves.first.dimension * np.log2(ratios)).astype(int)
 
 
 def _within_budget(halvings: np.ndarray, errors: np.ndarray, room: int) -> np.ndarray:

@@ -22,10 +22,12 @@ class Linearised:
         kinetics, mesh = equations.kinetics, layout.mesh
         means = np.maximum(state[:, layout.starts], equations.floors[:, None])
         self.jacobians = np.zeros((len(mesh), len(state), len(state)))
+        self.rates = np.zeros(means.shape)
         if kinetics.has_feedback:
             place = Points.centres_of(mesh).variables(kinetics.whole, t)
             scales = abs(means).max(axis=1)
             self.jacobians = kinetics.jacobians(kinetics.whole, place, means[..., None], scales)
+            self.rates = kinetics.evaluate(kinetics.whole, place, means[..., None])[..., 0]
         self.diffusivities = np.zeros((len(mesh), len(state)))
         for number, diffusivity in equations.diffusivities.items():
             self.diffusivities[:, number] = diffusivity.at_centres(mesh, t, means)
@@ -47,6 +49,15 @@ class Linearised:
             fallback = min(fallback * 10, lengths.min())
             return np.minimum(lengths, fallback) if diffusing else np.full(len(mesh), fallback / 10)
         return np.where(np.isfinite(lengths), lengths, fallback)
+
+    def distances_to_rest(self, elements: np.ndarray, growth: float) -> np.ndarray:
+        """About how far each species is from a state of rest, where none grows faster than this."""
+        jacobians = self.jacobians[elements]
+        if jacobians.shape[1] > _MOST_COUPLED:
+            jacobians = jacobians * np.eye(jacobians.shape[1])
+        shifted = 2 * growth * np.eye(jacobians.shape[1]) - jacobians
+        shifted[~(np.linalg.det(shifted) != 0)] = np.eye(jacobians.shape[1])
+        return abs(np.linalg.solve(shifted, self.rates.T[elements, :, None])[..., 0].T)
 
     def instabilities(self, elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fastest growth of a small wave, and the highest wavenumber that still grows.

@@ -60,5 +60,5 @@ def rates_on_the_way(
 
 def stable_step(problem: Problem, rates: Rates) -> float:
     """The longest step at which the scheme's explicit part is stable."""
-    limit = SCHEMES[problem.time.scheme].reaction_limit or 0.5
+    limit = SCHEMES[problem.numerics.scheme].reaction_limit or 0.5
     return limit / rates.decay if rates.decay else np.inf

@@ -25,8 +25,9 @@ _MATTERS = 5  # powers of e by which the run could amplify a disturbance
 _UNRESOLVED, _WELL_RESOLVED = 1e-3, 1e-6  # an element's error over its own variation
 _ROUNDING = 1e-15
 _LOUD = 1e-13  # of the species' largest deviation; more than this is never taken away
-# The longest edge times the tail's steepness, for each order + 1. By dimension.
-_SIZES = {1: 0.5, 2: 0.8, 3: 0.9}
+# The longest edge times the tail's steepness, for each order + 1, by dimension. Up to there a
+# Fisher front is within 0.05% of its speed, and a third beyond it several percent off.
+_SIZES = {1: 0.7, 2: 1.05, 3: 1.1}
 _DEPTH_FACTORS, _DEEPEST_CUTS = {1: 4, 2: 3, 3: 3}, {1: 200, 2: 69, 3: 46}
 
 
@@ -39,18 +40,22 @@ class Tails(NamedTuple):
 
 
 def background_of(equations: Equations, layout: Layout, state: np.ndarray) -> np.ndarray:
-    """The unstable uniform state that fills most of the domain, or zeros if there is none."""
+    """The unstable state of rest that fills most of the domain, or zeros if there is none."""
     means = state[:, layout.starts]
     varying = state.copy()
     varying[:, layout.starts] = 0
     flat = np.flatnonzero(~layout.largest(varying).any(axis=0))
     if not equations.kinetics.has_feedback or not means[:, flat].any():
         return np.zeros(len(state))
-    growth, _ = Linearised(equations, layout, 0.0, state).instabilities(flat)
+    linearised = Linearised(equations, layout, 0.0, state)
+    growth, _ = linearised.instabilities(flat)
     flat = flat[growth * equations.problem.time.end > _MATTERS]
     if not len(flat):
         return np.zeros(len(state))
-    states, which = np.unique(means[:, flat], axis=1, return_inverse=True)
+    is_steady = abs(linearised.rates[:, flat]) <= 10 * _ROUNDING * growth.max() * abs(
+        means[:, flat]
+    )
+    states, which = np.unique(means[:, flat] * is_steady, axis=1, return_inverse=True)
     return states[:, np.bincount(which.ravel(), layout.mesh.volumes[flat]).argmax()]
 
 
@@ -76,6 +81,11 @@ def survey(
     for among in faint[equations.recovering]:  # a tail may cross stable ground to reach more
         steepness[among & (steepness == 0)] = steepness[among].max(initial=0)
     varies = is_quiet & (variations > 1e-12 * sizes) & (steepness > 0)
+    # A state that is on its way elsewhere does not stay unstable for long.
+    unstable = np.flatnonzero(steepness)
+    variations[:, unstable] = np.maximum(
+        variations[:, unstable], linearised.distances_to_rest(unstable, growth.max())
+    )
     errors = np.maximum(np.sqrt(error_squares / mesh.volumes), _top_modes(layout, padded) * sizes)
     relative = np.divide(errors, variations, out=np.zeros(sizes.shape), where=varies).max(axis=0)
     rest = Rest(background, float(growth[steepness > 0].max(initial=0)), steepness)
@@ -152,6 +162,14 @@ def stilled(
     if equations.numerics.adapts_mesh and rest.growth:
         too_large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
         reached = idle & ~still & too_large
+        while reached.any():  # unless another species has begun to drive it
+            rates = system.reaction(
+                old.t + dt, at_rest(layout, new, rest.background, still | reached)
+            )
+            driven = reached & (dt * layout.largest(rates) > rounding)
+            if not driven.any():
+                break
+            reached &= ~driven
         quiet = changes <= np.maximum(loud * largest, 100 * rounding)
         still |= reached & quiet
         held_back, overrun = reached.any(), (reached & ~quiet).any()
@@ -184,7 +202,7 @@ def refined_ahead(
         marked = ahead & (leaves.diameters > diameters)
         if not marked.any() or len(leaves) >= most:
             return leaves, ahead
-        finer = leaves.refined(leaves.levels + marked * leaves.first.dimension)
+        finer = leaves.refined(leaves.levels + marked)
         parents = overlay(leaves, finer).old
         if len(finer) == len(leaves):
             return leaves, ahead

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from rdlab.frames.activation import Activation
 
 
+_MOST_LENIENT = 300
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """`problem` is the one in force at the time. `estimates` has a value for each element."""
@@ -61,6 +64,17 @@ def _layout(mesh: Mesh, orders: bytes) -> Layout:
     return Layout(mesh, np.frombuffer(orders, np.uint8))
 
 
+class Jolt(NamedTuple):
+    """The last time at which the data or the solution may have jumped."""
+
+    t: float
+    settling: float  # the time after it in which no reaction and no frame takes notice
+
+    def leniency(self, t: float) -> float:
+        """A factor on the tolerances. Diffusion soon wipes out what it gets wrong until then."""
+        return min(max(self.settling / (t - self.t), 1) ** 1.5, _MOST_LENIENT)
+
+
 class Twin(NamedTuple):
     """A more accurate run beside the run, which may be a few steps behind it."""
 
@@ -87,6 +101,7 @@ class State:
     trusted: np.ndarray  # and its largest amplitude in steps that were stable
     unsigned: np.ndarray
     rest: Rest
+    jolt: Jolt
     activation: Activation | None = None
     twin: Twin | None = None
 

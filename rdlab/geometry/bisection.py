@@ -76,6 +76,11 @@ class Leaves:
         """Likewise."""
         return self.first.volumes[self.roots] * 0.5**self.levels
 
+    def halvings_to(self, diameters: np.ndarray) -> np.ndarray:
+        """About how often each leaf must be halved to be no longer than this; or 0 or less."""
+        ratios = np.maximum(self.diameters / diameters, 1e-9)
+        return np.ceil(self.first.dimension * np.log2(ratios)).astype(int)
+
     def refined(self, wanted: np.ndarray) -> Leaves:
         """With each leaf at least at its wanted level, and no vertex hanging on an edge."""
         leaves, wanted = self, np.minimum(wanted, DEEPEST)

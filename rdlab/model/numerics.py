@@ -24,6 +24,7 @@ _CHOICES = {
     2: _Choice((2, 6), 1e-3, 1e-4),
     3: _Choice((1, 4), 5e-3, 2e-4),
 }
+_SCHEME = "ark4"  # at these tolerances it takes half the steps of `ark3`, or fewer
 # What the orders 0, 1 and 2 can reach in 2D and 3D with a mesh of sensible size.
 _LOW_ORDER_TOLERANCES = (5e-2, 1e-2, 3e-3)
 
@@ -33,6 +34,7 @@ class Numerics(NamedTuple):
     order_rule: OrderRule
     order_range: tuple[int, int]
     space_tolerance: float  # 0 if nothing is held to one
+    scheme: str
     time_tolerance: float
     adapt_every: int  # steps; 0 if neither mesh nor orders adapt
     tracks_error: bool
@@ -54,8 +56,12 @@ def numerics_of(problem: Problem) -> Numerics:
         space_tolerance = adapt.tolerance or max(choice.space_tolerance, reachable)
         if "tolerance" not in time.model_fields_set:
             time_tolerance = choice.time_tolerance
+    is_ours = adapts_mesh and "scheme" not in time.model_fields_set
+    scheme = _SCHEME if is_ours else time.scheme
     every = adapt.every if adapts_mesh or rule != "fixed" else 0
-    return Numerics(adapts_mesh, rule, orders, space_tolerance, time_tolerance, every, tracks_error)
+    return Numerics(
+        adapts_mesh, rule, orders, space_tolerance, scheme, time_tolerance, every, tracks_error
+    )
 
 
 def _order_rule(problem: Problem, adapts_mesh: bool) -> OrderRule:

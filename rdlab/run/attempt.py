@@ -9,10 +9,10 @@ import numpy as np
 
 from rdlab import limits
 from rdlab.adapt import diagnosis, tails
-from rdlab.adapt.estimates import Estimates, error_weights, keen_weights
+from rdlab.adapt.estimates import Estimates, error_weights, keen_weights, leniencies
 from rdlab.adapt.rates import reaction_rates
 from rdlab.errors import SolverError
-from rdlab.frames.frame import State
+from rdlab.frames.frame import Jolt, State
 from rdlab.model.schemes import SCHEMES
 from rdlab.run import adapting
 from rdlab.run.adapting import Attempt
@@ -30,11 +30,11 @@ _SHORTEST_STEP = 1e-11  # of the time reached; below that, rounding takes over
 def take_step(setup: Setup, state: State, until: float) -> Attempt:
     equations, problem = setup.equations, setup.problem
     breaks, rejected, repeats = equations.breaks_near(state.t), 0, 0
-    scheme, fixed = SCHEMES[problem.time.scheme], problem.time.step
+    scheme, fixed = SCHEMES[setup.numerics.scheme], problem.time.step
     if state.steps >= limits.STEPS.value:
         raise SolverError(limits.STEPS.refusal(state.steps + 1, "Loosen time.tolerance"))
     if any(control.same_time(state.t, time) for time in breaks):
-        state = restarted(state)
+        state = restarted(setup, state)
     if not fixed:  # step control cannot reject a step for a pulse that none of its stages meets
         until = control.next_stop(state.t, [until, equations.switches.next_crest(state.t)])
     while True:
@@ -71,7 +71,7 @@ def take_step(setup: Setup, state: State, until: float) -> Attempt:
         still = tails.stilled(system, state.levels[-1], values, taken, state.rest)
         levels = (*earlier, Level(t, still.values))
         after = replace(state, levels=levels, steps=state.steps + 1, dt=dt, peaks=peaks)
-        estimates = Estimates(system, step.stage, norms, peaks)
+        estimates = Estimates(system, step.stage, norms, peaks, state.jolt.leniency(t))
         attempt = Attempt(system, state, after, estimates, rejected, step.inner, still)
         finer = adapting.layout_to_repeat_on(setup, attempt, repeats)
         if finer is None:
@@ -85,9 +85,22 @@ def with_reaction(system: System, level: Level) -> Level:
     return level._replace(reaction=system.reaction(level.t, level.state))
 
 
-def restarted(state: State) -> State:
+def restarted(setup: Setup, state: State) -> State:
     """Without the earlier levels, which do not hold across a jump in the equations."""
-    return replace(state, levels=(Level(state.t, state.coefficients),))
+    system = setup.system(state.layout, state.t, state.t + state.dt, state.rest.background)
+    levels = (Level(state.t, state.coefficients),)
+    return replace(state, levels=levels, jolt=jolt_at(system, state.t, state.coefficients))
+
+
+def jolt_at(system: System, t: float, values: np.ndarray) -> Jolt:
+    time = system.equations.problem.time
+    if not system.equations.numerics.adapts_mesh:
+        return Jolt(t, 0.0)
+    rates, unseen = (
+        reaction_rates(system, t, values),
+        min(time.end / 150, (time.save_every or math.inf) / 3),
+    )
+    return Jolt(t, 1 / max(1 / unseen, 2 * rates.decay, 2 * rates.growth))
 
 
 def _time_errors(
@@ -101,7 +114,10 @@ def _time_errors(
     errors = sizes * weights
     if equations.numerics.adapts_mesh:
         keen = keen_weights(layout, step.stage.value, weights)
-        errors = np.maximum(errors, layout.norms(layout.without_means(error)) * keen)
+        keen = keen / leniencies(equations, state.jolt.leniency(state.t + taken))
+        uneven = layout.norms(layout.without_means(error))
+        uniform = np.sqrt(np.maximum(sizes**2 - uneven**2, 0))
+        errors = np.hypot(uniform * weights, uneven * keen)
     errors /= equations.numerics.time_tolerance
     instant = _INSTANT * equations.problem.time.end
     if taken <= instant and errors.max() > 1:

@@ -47,9 +47,10 @@ def with_problem(setup: Setup, state: State, problem: Problem) -> tuple[Setup, S
     state = replace(
         _caught_up(setup, state), unsigned=state.unsigned & (setup.equations.floors == 0)
     )
-    setup, state = setup.changed(problem, state.unsigned), restarted(state)
+    setup = setup.changed(problem, state.unsigned)
     system = setup.engine.system(state.layout)
     check_equations(system, state.t, state.coefficients)
+    state = restarted(setup, state)
     if problem.time.step or old.time.step:
         state = replace(state, dt=first_step(system, state.t, state.coefficients))
     mesh, orders = state.layout.mesh, state.layout.orders
@@ -87,7 +88,7 @@ def with_stroke(
             f"Cannot paint {value} within {radius}. Give numbers, the radius above 0."
         )
     stroke = Stroke(as_points(points, state.layout.mesh.dimension), radius)
-    state = restarted(_caught_up(setup, state))
+    state = restarted(setup, _caught_up(setup, state))
     if value < 0 and state.unsigned[species]:
         others = np.arange(len(state.unsigned)) != species
         state = replace(state, unsigned=state.unsigned & others)

@@ -219,7 +219,7 @@ class Simulation:
         return error
 
     def _warn_of_scheme(self) -> None:
-        scheme = SCHEMES[self.problem.time.scheme]
+        scheme = SCHEMES[self.problem.numerics.scheme]
         if scheme.warning:
             advice = "It is kept for teaching; for answers use 'ark3' or 'sbdf2'."
             self._warn(

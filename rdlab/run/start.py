@@ -19,6 +19,7 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.run import twin
+from rdlab.run.attempt import jolt_at
 from rdlab.run.setup import Setup
 from rdlab.space.diffusivity import StageError
 from rdlab.space.initial import project_initial_data
@@ -66,6 +67,7 @@ def start(
         trusted=abs(values).max(axis=1),
         unsigned=unsigned,
         rest=rest,
+        jolt=jolt_at(system, 0.0, values),
         activation=Activation.begun(problem, layout, values),
     )
     if setup.numerics.tracks_error:
@@ -109,7 +111,7 @@ def _trial_estimates(setup: Setup, system: System, state: State) -> dict[str, np
     """From a trial stage with the first step's weight, whose factorisation that step reuses."""
     time, values = setup.problem.time, state.coefficients
     dt = setup.clock.step_end(0.0, state.dt, time.end, setup.equations.breaks_near(0.0))
-    weight = first_weight(SCHEMES[time.scheme]) * dt
+    weight = first_weight(SCHEMES[setup.numerics.scheme]) * dt
     try:
         stage = system.solve(
             weight, weight, values + weight * system.reaction(0.0, values), [], values

@@ -75,7 +75,7 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
     run = setup.system(state.layout, twin.t, t, state.rest.background)
     rates, leg = reaction_rates(run, t, state.coefficients), t - twin.t
     steps = max(math.ceil(leg * rates.decay / _STABLE), 1)
-    if setup.problem.time.scheme == _SCHEME.name:  # equal steps would have equal errors
+    if setup.numerics.scheme == _SCHEME.name:  # equal steps would have equal errors
         own = round(leg / taken)
         steps = 2 if own == 3 and steps <= 2 else max(steps, own + 1)
     values = _stepped(system, state, Level(twin.t, start), steps)
@@ -86,8 +86,8 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
 
     change = layout.norms(values - start) / (layout.norms(layout.without_means(values)) + 1e-300)
     pace = max(rates.growth, min(rates.decay, change.max() / leg), min(change.max(), 1) / leg)
-    stride: float = _STRIDES[SCHEMES[setup.problem.time.scheme].order]
-    if setup.problem.time.scheme != _SCHEME.name:
+    stride: float = _STRIDES[SCHEMES[setup.numerics.scheme].order]
+    if setup.numerics.scheme != _SCHEME.name:
         fitting = [_ACCURATE / (pace * taken + 1e-300), _STABLE / (rates.decay * taken + 1e-300)]
         stride = min(stride, 2 * leg / taken, *fitting)
     return _measured(setup, state, Twin(layout, t, values, stride, 0.0, twin.lost))
@@ -114,7 +114,7 @@ def _measured(setup: Setup, state: State, twin: Twin) -> Twin:
     distances = layout.norms(twin.coefficients - transfer(state.layout, state.coefficients, layout))
     norms = np.maximum(layout.norms(twin.coefficients), state.layout.norms(state.coefficients))
     error = float((distances * error_weights(norms, state.peaks, setup.equations.recovering)).max())
-    if setup.problem.time.scheme == _SCHEME.name and state.steps:
+    if setup.numerics.scheme == _SCHEME.name and state.steps:
         error *= _SAME_SCHEME
     return twin._replace(error=math.hypot(error, twin.lost))
 

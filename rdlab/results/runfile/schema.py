@@ -14,7 +14,7 @@ from rdlab import limits
 from rdlab.adapt.rest import Rest
 from rdlab.errors import ProblemError
 from rdlab.frames.activation import Activation
-from rdlab.frames.frame import Frame, State, Twin
+from rdlab.frames.frame import Frame, Jolt, State, Twin
 from rdlab.geometry.mesh import Curving, Mesh
 from rdlab.model import loading
 from rdlab.model.problem import Problem
@@ -144,6 +144,7 @@ def write_state(parent: h5py.Group, state: State) -> None:
         }
     small = {name: getattr(state, name) for name in ("steps", "dt", "peaks", "trusted", "unsigned")}
     small |= {"background": state.rest.background, "growth": state.rest.growth}
+    small["jolt"] = list(state.jolt)
     if twin := state.twin:
         arrays |= {"twin": twin.coefficients, "twin_orders": twin.layout.orders.astype(np.uint8)}
         arrays |= _halvings(twin.layout.mesh, "twin_")
@@ -172,6 +173,7 @@ def as_state(entries: Arrays, meshes: Meshes) -> State:
         trusted=entries["trusted"],
         unsigned=entries["unsigned"],
         rest=rest,
+        jolt=Jolt(*map(float, entries.get("jolt", (0, 0)))),
         activation=activation,
         twin=twin,
     )

@@ -1,0 +1,1 @@
+"""Seeded ordinary problems with no numerical setting, against independent finite volumes."""
