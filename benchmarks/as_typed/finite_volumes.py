@@ -77,7 +77,7 @@ def _volumes(case: Case, faces: np.ndarray) -> np.ndarray:
 def _solved(
     case: Case, coarse: np.ndarray, steps: int, parts: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With cells and steps cut into so many parts: the values on the coarse cells, and the peaks."""
+    """With cells and steps cut into so many parts: the means of the coarse cells, and peaks."""
     faces = np.interp(
         np.arange((len(coarse) - 1) * parts + 1) / parts, np.arange(len(coarse)), coarse
     )

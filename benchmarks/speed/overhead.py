@@ -15,7 +15,7 @@ def measure(name: str, order: int) -> None:
     settings |= {"time.step": 0.002, "time.end": 60, "time.save_every": None}
     simulation = rd.Simulation(rd.preset(name).replace(settings))
     simulation.run(0.01)
-    group = simulation._equations.groups[0]
+    group = simulation._setup.engine.groups[0]
     factored = group.operator._factored[True]
     loads = np.ones((len(group.species), factored.skeleton.size + 1))
 

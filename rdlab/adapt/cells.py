@@ -10,7 +10,7 @@ import numpy as np
 
 from rdlab.formulas.intervals import Range, bounds
 from rdlab.formulas.program import Program, Scope
-from rdlab.formulas.tree import COORDINATES, REGION
+from rdlab.formulas.tree import COORDINATES, REGION, Field, walk
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import Leaves
 from rdlab.geometry.refined import positions, sides_on_roots
@@ -87,6 +87,10 @@ class FieldSet:
     def __init__(self, fields: Sequence[DataField], scope: Scope, t: float = 0.0) -> None:
         self.fields, self.boundary, self._scope, self.t = fields, fields[0].boundary, scope, t
         self.program = Program([field.tree for field in fields], scope)
+        # A picture or a Python function has none.
+        self.has_bounds = np.array(
+            [not any(isinstance(n, Field) for n in walk(f.tree)) for f in fields]
+        )
 
     def at(self, cells: Cells, local: np.ndarray) -> np.ndarray:
         """(field, cell, point). What is not a finite number is for the run to refuse."""

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rdlab.adapt.cells import Cells, FieldSet, Samples
-from rdlab.formulas.tree import Field, walk
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import DEEPEST, Leaves
 from rdlab.model.data_fields import DataField
@@ -104,8 +103,7 @@ def _search(
     np.maximum.at(high.T, cells.owners, samples.high.T)
     sizes = samples.size.sum(axis=1, keepdims=True)
     margins = (high - low) / 2 + 0.02 * sizes / cells.measures.sum()
-    boundable = [not any(isinstance(node, Field) for node in walk(f.tree)) for f in fields.fields]
-    margins[np.logical_not(boundable)] = np.inf  # a picture or a function has no bounds
+    margins[~fields.has_bounds] = np.inf
     owners = np.unique(cells.owners[among])
     # Points well inside a part: on its sides they could meet a jump that the mesh follows.
     inner = (simplex.vertices(cells.dimension) + 1 / (cells.dimension + 1)) / 2

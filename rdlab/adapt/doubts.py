@@ -34,7 +34,8 @@ def of_stability(
     if problem.time.step and dt > limit and not SCHEMES[problem.numerics.scheme].warning:
         message = (
             f"At t = {t:.4g} the step, {dt:.3g}, is too long for the reaction of "
-            f"'{rates.species}': '{problem.numerics.scheme}' is stable there only up to {limit:.3g}. "
+            f"'{rates.species}': '{problem.numerics.scheme}' is stable there only up to "
+            f"{limit:.3g}. "
             f"Set time.step = {limit / 2:.2g}, or remove it so that steps adapt."
         )
         yield "step", message

@@ -13,7 +13,8 @@ from rdlab.adapt.estimates import FAINT_VARIATION
 from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.orders import initial_orders
 from rdlab.adapt.rest import Rest
-from rdlab.geometry.bisection import Leaves
+from rdlab.geometry.bisection import DEEPEST, Leaves
+from rdlab.geometry.mesh import Mesh
 from rdlab.geometry.refined import mesh_of
 from rdlab.model.data_fields import initial_fields
 from rdlab.space.equations import Equations
@@ -56,11 +57,34 @@ def chosen(equations: Equations, demands: Demands) -> FirstLayout:
         if len(finer) == len(leaves):
             break
         leaves = finer
+    if (
+        finer := along_jumps(equations, demands, initial.layout.mesh, 1)
+    ) is not initial.layout.mesh:
+        exact = project_initial_data(problem, finer, order)
+        resting = tails.is_resting(initial.layout, initial.values, surveyed.rest.background)
+        values = tails.at_rest(
+            initial.layout, exact.on(initial.layout), surveyed.rest.background, resting
+        )
+        initial = initial._replace(values=values)
     layout, _ = initial_orders(problem, initial, None)
     if equations.numerics.order_rule == "tolerance":
         orders = marking.smooth(np.where(in_tail, order, layout.orders), layout.mesh.neighbours)
         layout = Layout(layout.mesh, orders)
     return FirstLayout(initial, layout, surveyed.rest, data_checks.beyond_limits(unresolved))
+
+
+def along_jumps(equations: Equations, demands: Demands, mesh: Mesh, halvings: int) -> Mesh:
+    """With the edges halved so often where the initial data jump, to integrate those well."""
+    fields = FieldSet(
+        initial_fields(equations.problem, equations.formulas), equations.formulas.scope
+    )
+    leaves = mesh.leaves
+    for _ in range(halvings if fields.program.discontinuous and fields.has_bounds.all() else 0):
+        cut = fields.bounds(Cells.of(leaves, ""))[2].any(axis=0) & (leaves.levels < DEEPEST - 6)
+        if not cut.any() or len(leaves) + 4**mesh.dimension * cut.sum() > demands.most_for_data:
+            break
+        leaves = leaves.refined(leaves.levels + mesh.dimension * cut)
+    return mesh if leaves is mesh.leaves else mesh_of(leaves)
 
 
 def _by_squares(tolerance: float, smallest: np.ndarray) -> data.Marker:

@@ -97,14 +97,15 @@ def first_step(system: System, t: float, values: np.ndarray) -> float:
 def _with_twin(setup: Setup, state: State, missed: data_checks.Missed) -> State:
     """The twin starts from the data themselves, on the mesh that resolves them."""
     beside, background = twin.layout_beside(setup, state.layout), state.rest.background
-    mesh = missed.resolving or state.layout.mesh
-    data = project_initial_data(setup.problem, mesh, beside.highest)
-    values = data.on(data.layout)
-    if mesh is state.layout.mesh:
+    mesh = first_layout.along_jumps(
+        setup.equations, setup.demands, missed.resolving or state.layout.mesh, 3
+    )
+    values = project_initial_data(setup.problem, mesh, beside.highest).on(beside)
+    if setup.numerics.adapts_mesh:  # the tails that were cut off
         resting = tails.is_resting(state.layout, state.coefficients, background)
-        values = tails.at_rest(data.layout, values, background, resting)
+        values = tails.at_rest(beside, values, background, resting)
     lost = missed.share if beside.mesh is state.layout.mesh else 0.0
-    return replace(state, twin=twin.begun(setup, state, data.layout, values, lost))
+    return replace(state, twin=twin.begun(setup, state, beside, values, lost))
 
 
 def _trial_estimates(setup: Setup, system: System, state: State) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
 from rdlab.space.layout import Layout, Quadrature
+from rdlab.space.transfer import transfer
 
 
 class InitialData(NamedTuple):
@@ -23,8 +24,8 @@ class InitialData(NamedTuple):
     high: np.ndarray
 
     def on(self, layout: Layout) -> np.ndarray:
-        """At other orders on the same mesh."""
-        return self.layout.transfer(self.values, layout)
+        """At other orders, and on any mesh of the run."""
+        return transfer(self.layout, self.values, layout)
 
     @property
     def nonnegative(self) -> np.ndarray:

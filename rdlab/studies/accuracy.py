@@ -51,13 +51,17 @@ def solve_to_accuracy(
 
 def _first_try(problem: Problem, accuracy: float) -> Problem:
     highest = _HIGHEST_ORDER[problem.domain.dimension]
+    orders: dict[str, Any] = {"min_order": 2, "max_order": highest}
+    if problem.adapt and problem.adapt.mesh is not None:
+        orders["mesh"] = problem.adapt.mesh
     return problem.replace(
         {
             "time.step": None,
             "time.scheme": "ark4" if accuracy < 3e-3 else "ark3",
             "time.tolerance": _AIM * accuracy,
             "space.order": None,
-            "adapt": {"tolerance": _AIM * accuracy, "min_order": 2, "max_order": highest},
+            "adapt": {"tolerance": _AIM * accuracy, **orders},
+            "time.track_error": False,
         }
     )
 
@@ -97,6 +101,9 @@ def _tightened(result: Result, found: Verification, accuracy: float) -> dict[str
     assert problem.adapt
     assert problem.adapt.tolerance
     changes: dict[str, Any] = {}
+    adapts_mesh = problem.numerics.adapts_mesh
+    if found.unresolved and not adapts_mesh and problem.adapt.mesh is None:
+        return {"domain.h": None} if problem.domain.shape else {"adapt.mesh": True}
 
     def tighten(key: str, tolerance: float, error: float) -> None:
         if tolerance > _TIGHTEST:
@@ -109,6 +116,8 @@ def _tightened(result: Result, found: Verification, accuracy: float) -> dict[str
     smooth_part = found.space - found.corners
     if not smooth_part <= aim or not (changes or found.corners > aim):
         tighten("adapt.tolerance", problem.adapt.tolerance, max(smooth_part, aim))
+        if adapts_mesh:
+            return changes
         at_limit = result.orders()[found.map.argmax()] == problem.adapt.max_order
         stuck = result.column("sharp_estimate")[-1] > problem.adapt.tolerance
         if stuck or (at_limit and smooth_part > 10 * aim) or not (found.reliable or found.corners):

@@ -49,14 +49,18 @@ class Comparison:
 def compare(
     problem: Problem, *, standard_order: int | None = None, progress: bool = False
 ) -> Comparison:
-    """Solve by both formulations, on one mesh and with the same settings.
+    """Solve by both formulations, on one fixed mesh and with the same settings.
 
     With `standard_order` the standard run has that order everywhere, and does not adapt.
     """
     import pandas
 
-    mixed = checked_problem(problem).replace({"space.formulation": "mixed"})
-    fixed = {} if standard_order is None else {"space.order": standard_order, "adapt": None}
+    if checked_problem(problem).numerics.adapts_mesh:
+        problem = problem.replace({"adapt.mesh": False})
+    mixed = problem.replace({"space.formulation": "mixed"})
+    fixed = (
+        {} if standard_order is None else {"space.order": standard_order, "adapt": {"mesh": False}}
+    )
     standard = problem.replace({"space.formulation": "standard", **fixed})
     results, rows, mesh = [], {}, None
     for each in (mixed, standard):

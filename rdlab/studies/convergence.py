@@ -48,7 +48,7 @@ def convergence(
     import pandas
     from tqdm.auto import tqdm
 
-    problem = checked_problem(problem).replace({"adapt": None})
+    problem = checked_problem(problem).replace({"adapt": {"mesh": False}})
     if vary not in _KEYS:
         raise ProblemError(f"Cannot vary {vary!r}. {suggest(vary, _KEYS)}", "vary")
     species = species or next(iter(problem.species))

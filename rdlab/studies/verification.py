@@ -3,20 +3,22 @@
 Three companions retrace the run's own steps: one order higher, two orders higher, and that with
 every step divided. Their differences give the error's parts, and show whether it converges.
 Singular corners and jumps in the data, which all orders get wrong alike, add one on another mesh.
+A mesh that adapts does so in the companions too, to tighter tolerances.
 """
 
 from __future__ import annotations
 
 import copy
-import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from rdlab.adapt import advice
 from rdlab.adapt.estimates import error_weights
 from rdlab.errors import Interrupted, ProblemError, SolverError
+from rdlab.frames.frame import Frame
 from rdlab.geometry.build import build_mesh
 from rdlab.geometry.grading import graded
 from rdlab.geometry.mesh import Mesh
@@ -25,11 +27,11 @@ from rdlab.model.formulas import Formulas, leaves
 from rdlab.model.initial import is_lost
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
-from rdlab.model.sections import MAX_ORDER
 from rdlab.results.result import Result
 from rdlab.run.progress import progress_bar
-from rdlab.run.simulation import Simulation
-from rdlab.studies.differences import distance
+from rdlab.space.equations import Equations
+from rdlab.studies.companions import Companions, highest_order
+from rdlab.studies.differences import distance, on_common_mesh, relative_distance
 
 _DIVISIONS = {1: 4, 2: 3}  # of a step, by the scheme's order; otherwise 2
 _EXTRA_GRADING = 6
@@ -56,6 +58,7 @@ class Verification:
     species: Mapping[str, float]
     map: np.ndarray = field(repr=False)
     mesh: Mesh = field(repr=False)
+    unresolved: bool = field(default=False, repr=False)  # the mesh misses data, or a front's tail
 
     def __repr__(self) -> str:
         figure = f"{self.error:.2g} (space {self.space:.2g}, time {self.time:.2g})"
@@ -81,34 +84,36 @@ def verify(
     `stop` is asked at every step, and ends the check with SolverError by returning true.
     """
     result = _repeatable(problem, result)
-    scheme = SCHEMES[result.problem.time.scheme]
+    numerics = result.problem.numerics
+    scheme = SCHEMES[numerics.scheme]
     divisions = _DIVISIONS.get(scheme.order, 2)
-    deeper = graded(result.mesh, _EXTRA_GRADING)
+    deeper = result.mesh if numerics.adapts_mesh else graded(result.mesh, _EXTRA_GRADING)
     singular = len(deeper) > len(result.mesh)
     other = _other_mesh(result) if _has_jumps(result) else None
     runs = 2 + divisions + singular + (other is not None)
     with progress_bar(0, runs, progress, "verifying") as reached:
-        companion = _Companions(result, reached, stop)
+        companions = Companions(result, reached, stop)
         try:
-            higher, highest, finest = companion(1), companion(2), companion(2, divisions)
-            regraded = companion(1, mesh=deeper) if singular else None
-            remeshed = companion(2, mesh=other) if other else None
+            higher, highest = companions.run(1)[0], companions.run(2)[0]
+            finest, earlier = companions.run(2, divisions)
+            regraded = companions.run(1, mesh=deeper)[0] if singular else None
+            remeshed = companions.run(2, mesh=other)[0] if other else None
         except Interrupted:
             raise
         except SolverError as error:
             return _without_companion(result, error)
-    order = highest.problem.space.order
-    own, higher_modes, highest_modes, finest_modes = (
-        run.frame().layout.padded(run.frame().coefficients, order)
-        for run in (result, higher, highest, finest)
-    )
+
+    frames = [run.frame() for run in (result, higher, highest, finest)]
+    mesh, (own, higher_modes, highest_modes, finest_modes) = on_common_mesh(frames, result.mesh)
     if not scheme.warning:  # Richardson's extrapolation
         finest_modes += (finest_modes - highest_modes) / (divisions**scheme.order - 1)
-    names = list(result.problem.species)
-    weights = error_weights(np.array([finest.norm(name) for name in names]), finest._state.peaks)
+    names, peaks = list(result.problem.species), finest._state.peaks
+    recovering = Equations(result.problem, mesh, frames[0].unsigned).recovering
+    weights = error_weights(np.array([finest.norm(name) for name in names]), peaks, recovering)
 
     def squares(difference: np.ndarray) -> np.ndarray:
-        return weights[:, None] ** 2 * np.vecdot(difference, difference) * result.mesh.volumes
+        scaled = weights[:, None, None] * difference
+        return np.vecdot(scaled, scaled) * mesh.volumes
 
     def size(difference: np.ndarray) -> float:
         return float(np.sqrt(squares(difference).sum(axis=1).max()))
@@ -117,6 +122,7 @@ def verify(
     corners *= 1.5  # what is left after the deeper grading, at the worst corner that we know
     jumps = weights * [distance(highest, remeshed, name) if remeshed else 0 for name in names]
     errors = np.sqrt(squares(own - finest_modes).sum(axis=1) + jumps**2) + corners
+    shares = squares(own - finest_modes).sum(axis=0)
     found = Verification(
         error=float(errors.max()),
         space=float(np.hypot(size(own - highest_modes), jumps.max()) + corners.max()),
@@ -125,57 +131,63 @@ def verify(
         reliable=True,
         advice="",
         species=dict(zip(names, errors.tolist(), strict=True)),
-        map=np.sqrt(squares(own - finest_modes).sum(axis=0)),
+        map=np.sqrt(np.bincount(mesh.leaves.holders_in(result.mesh.leaves), shares)),
         mesh=result.mesh,
     )
-    doubt = _doubt(found, size(own - higher_modes), size(higher_modes - highest_modes), jumps.max())
+    if shared := _shared_fault(found, result, earlier, peaks):
+        return shared
+    steps = size(own - higher_modes), size(higher_modes - highest_modes)
+    doubt = _doubt(found, result.problem, *steps, jumps.max())
     return replace(found, reliable=not doubt, advice=doubt or _advice(found, result))
+
+
+def _shared_fault(
+    found: Verification, result: Result, earlier: list[Frame], peaks: np.ndarray
+) -> Verification | None:
+    """The verdict, if the runs may agree at the end only because they all went wrong."""
+
+    def unreliable(error: float, verdict: str) -> Verification:
+        species = {name: max(own, error) for name, own in found.species.items()}
+        return replace(
+            found,
+            error=max(found.error, error),
+            space=max(found.space, error),
+            species=species,
+            reliable=False,
+            advice=verdict,
+            unresolved=True,
+        )
+
+    apart = {frame.t: relative_distance(result.frame(frame.t), frame, peaks) for frame in earlier}
+    worst = max(apart, key=apart.__getitem__, default=0.0)
+    for kind, message in result._doubts.items():
+        if kind.startswith("data") and (kind != "data start" or found.error > _MATTERS):
+            return unreliable(1.0, f"Finer runs can miss the same. {message}")
+    if "tail" in result._doubts and (found.error < _DIVERGED or apart.get(worst, 0) > _DIVERGED):
+        return unreliable(
+            apart.get(worst, 0), f"Finer runs can fail alike. {result._doubts['tail']}"
+        )
+    if found.error < _DIVERGED < apart.get(worst, 0):
+        return unreliable(
+            apart[worst],
+            f"At t = {worst:.4g} finer runs give a different picture, so their agreement at the "
+            f"end proves little. Refine the run: {advice.in_both(result.problem)}.",
+        )
+    return None
 
 
 def finest_dofs(result: Result) -> float:
     """About how many unknowns the largest of the companions has."""
-    mesh = result.mesh
+    mesh = result.mesh_at()
     elements = len(mesh) * (2 if result.problem.domain.shape and _has_jumps(result) else 1)
-    return expected_dofs(result.problem, mesh.dimension, elements, _highest_order(result) + 2)
-
-
-def _highest_order(result: Result) -> int:
-    return max(int(result.orders(t).max()) for t in result.times)
-
-
-class _Companions:
-    def __init__(
-        self, result: Result, reached: Callable[[float], None], stop: Callable[[], bool] | None
-    ) -> None:
-        self._problem, self._mesh, self._times = result.problem, result.mesh, result.column("t")
-        self._order = _highest_order(result)
-        self._reached, self._stop, self._done = reached, stop, 0.0
-
-    def __call__(self, orders_up: int, divisions: int = 1, mesh: Mesh | None = None) -> Result:
-        time = self._problem.time
-        span = max(time.end, self._times[-1])
-        settings = {"adapt": None, "front": None, "activation": None, "time.end": span}
-        settings |= dict.fromkeys(("time.step", "time.save_every", "time.estimate_every"), span)
-        if SCHEMES[time.scheme].warning and divisions > 1:
-            settings["time.scheme"] = "ark3"
-        problem = self._problem.replace(settings)
-        # A companion may go above the highest order that a user can ask for.
-        space = problem.space.model_copy(update={"order": self._order + orders_up})
-        problem = problem.model_copy(update={"space": space})
-        simulation = Simulation(problem, max_frames=0, mesh=mesh or self._mesh, warn=False)
-        for start, end in itertools.pairwise(self._times):
-            for t in np.linspace(start, end, divisions + 1)[1:].tolist():
-                if self._stop and self._stop():
-                    raise Interrupted("The check was stopped.")
-                simulation.step(until=t)
-                self._done += 1 / (len(self._times) - 1)
-                self._reached(self._done)
-        return simulation.result
+    return expected_dofs(result.problem, mesh.dimension, elements, highest_order(result) + 2)
 
 
 def _has_jumps(result: Result) -> bool:
     """Whether data may jump inside elements, where quadrature misplaces the jump at any order."""
-    problem, mesh = result.problem, result.mesh
+    problem, mesh = result.problem, result.mesh_at()
+    if problem.numerics.adapts_mesh:  # a tighter tolerance resolves them better
+        return False
     formulas = Formulas(problem, mesh.region_names, mesh.dimension, mesh.extent)
     values: list[Any] = [stimulus.amount for stimulus in problem.stimulus]
     for species in problem.species.values():
@@ -223,38 +235,39 @@ def _repeatable(problem: Problem, result: Result) -> Result:
 
 
 def _without_companion(result: Result, error: SolverError) -> Verification:
-    advice = f"A finer run of the same problem failed, so do not trust this one. {error}"
+    verdict = f"A finer run of the same problem failed, so do not trust this one. {error}"
     unknown, species = (
         np.full(len(result.mesh), np.nan),
         dict.fromkeys(result.problem.species, np.inf),
     )
-    return Verification(np.inf, np.inf, np.inf, 0.0, False, advice, species, unknown, result.mesh)
+    return Verification(np.inf, np.inf, np.inf, 0.0, False, verdict, species, unknown, result.mesh)
 
 
-def _doubt(found: Verification, first: float, second: float, jumps: float) -> str:
+def _doubt(found: Verification, problem: Problem, first: float, second: float, jumps: float) -> str:
     """Why the figure cannot be trusted. `first` and `second` lie between successive orders."""
     matters = max(_MATTERS * found.error, _ROUNDING)
     if found.corners > 2 * matters:
         return (
             "The solution is singular at corners of the regions or of the domain, where higher "
-            "orders hardly help. Raise domain.grade, by 10 or so, and verify again."
+            f"orders hardly help. Set domain.grade = {min(problem.domain.grade + 10, 36)}, and verify again."
         )
     if found.error > _DIVERGED:
         return (
             "Finer runs give a different picture: this one is far too coarse, or the problem is "
-            "chaotic over this time. Refine "
-            + ("time" if found.time > found.space else "space")
-            + " and verify again; if that does not help, verify an earlier time.end."
+            "chaotic over this time. Verify again after you "
+            + (advice.in_time if found.time > found.space else advice.in_space)(problem)
+            + "; if that does not help, verify an earlier time.end."
         )
     if jumps > max(_SLOW * found.error, _ROUNDING):
         return (
             "The data jump inside elements, and another mesh gives another answer. Let the mesh "
-            "follow the jump with domain.regions, smooth it with tanh, or use a smaller domain.h."
+            f"follow the jump with domain.regions, smooth it with tanh, or {advice.in_space(problem)}."
         )
     if second > max(_SLOW * first, matters):
         return (
             "Raising the order does not yet bring regular convergence: there is a kink or a jump "
-            "in the solution, a front thinner than the elements, or chaos. Use a smaller domain.h."
+            "in the solution, a front thinner than the elements, or chaos. For less, "
+            f"{advice.in_space(problem)}."
         )
     return ""
 
@@ -264,15 +277,8 @@ def _advice(found: Verification, result: Result) -> str:
     if found.error < _ROUNDING:
         return "That is the level of rounding."
     if found.time > found.space:
-        remedy = "lower time.tolerance"
-        if problem.time.step:
-            remedy = "use a smaller time.step"
-            remedy += ", or the scheme 'ark4'" * (SCHEMES[problem.time.scheme].order < 3)
-        return f"Most of it comes from the time steps: for less, {remedy}."
-    where = ", ".join(f"{x:.3g}" for x in result.mesh.centres[found.map.argmax()])
-    remedy = "use a smaller domain.h"
-    if problem.adapt and result.orders()[found.map.argmax()] < problem.adapt.max_order:
-        remedy = "lower adapt.tolerance" if problem.adapt.tolerance else "set adapt.tolerance"
-    elif problem.order_range[1] < MAX_ORDER:
-        remedy += f" or a larger {'adapt.max_order' if problem.adapt else 'space.order'}"
-    return f"Most of it comes from space, above all near ({where}): for less, {remedy}."
+        return f"Most of it comes from the time steps: for less, {advice.in_time(problem)}."
+    where, remedy = advice.place(result.mesh.centres[found.map.argmax()]), advice.in_space(problem)
+    if result.orders()[found.map.argmax()] < problem.order_range[1]:
+        remedy = advice.tighter_in_space(problem)
+    return f"Most of it comes from space, above all near {where}: for less, {remedy}."

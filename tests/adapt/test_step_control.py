@@ -46,7 +46,7 @@ def test_factorisations_are_reused():
     settings = {"adapt": None, "front": None, "time.save_every": None, "time.tolerance": 1e-7}
     simulation = rd.Simulation(rd.preset("nagumo").replace(settings))
     steps = len(simulation.run().column("t"))
-    assert simulation._equations.groups[0].operator.factorisations < steps / 10
+    assert simulation._setup.engine.groups[0].operator.factorisations < steps / 10
 
 
 def test_a_domain_species_and_an_end_give_a_good_answer():

@@ -5,7 +5,7 @@ import pytest
 from cases import DOMAINS, solve
 
 import rdlab as rd
-from rdlab.space.batched.system import System
+from rdlab.space.batched.system import BatchedSystem
 
 
 def line(time=None, **species):
@@ -99,14 +99,14 @@ def test_a_nonlinear_solve_that_does_not_converge_says_so():
 
 def test_ctrl_c_keeps_the_last_whole_step_and_the_run_goes_on(monkeypatch):
     problem = line({"step": 0.1}, reaction="u*(1 - u)", initial="x")
-    calls, reaction = iter(range(10**6)), System.reaction
+    calls, reaction = iter(range(10**6)), BatchedSystem.reaction
 
     def interrupted(*arguments):
         if next(calls) == 20:
             raise KeyboardInterrupt
         return reaction(*arguments)
 
-    monkeypatch.setattr(System, "reaction", interrupted)
+    monkeypatch.setattr(BatchedSystem, "reaction", interrupted)
     simulation = rd.Simulation(problem)
     with pytest.raises(rd.SolverError, match=r"Interrupted at t = 0\.4") as caught:
         simulation.run()

@@ -67,13 +67,13 @@ def test_set_changes_the_run_from_now_on(scheme):
     time = {"scheme": scheme, "step": 0.01}
     simulation = rd.Simulation(line({"reaction": "a*u", "initial": 1}, time, parameters={"a": 1}))
     simulation.run(0.5)
-    factored = simulation._equations.groups[0].operator
+    factored = simulation._setup.engine.groups[0].operator
     simulation.set({"parameters.a": -2, "space.order": 2})
     result = simulation.run()
     assert result.integral("u") == pytest.approx(np.exp(0.5 - 1), rel=1e-5)
     assert (result.orders() == 2).all()
     assert result.changes[0][0] == 0.5
-    assert simulation._equations.groups[0].operator is factored
+    assert simulation._setup.engine.groups[0].operator is factored
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,7 @@ def test_species_of_equal_diffusivity_share_one_factorisation():
     problem = rd.Problem(domain=DOMAINS[2], parameters={"d": 2}, species=species, time=time)
     simulation = rd.Simulation(problem)
     simulation.run()
-    groups = simulation._equations.groups
+    groups = simulation._setup.engine.groups
     assert [(g.species, g.operator.factorisations) for g in groups] == [([0, 1], 1), ([2], 1)]
 
 

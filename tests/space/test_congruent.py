@@ -11,7 +11,7 @@ RIGHT = {"right_half": {"x": [0.5, 1]}}
 
 
 def shares_matrices(simulation):
-    factored = simulation._equations.groups[0].operator._factored[True]
+    factored = simulation._setup.engine.groups[0].operator._factored[True]
     return congruent.kinds_of(factored.skeleton, factored.forms) is not None
 
 

@@ -37,7 +37,7 @@ def random_system(domain, formulation, seed=0):
 
 
 def solver_of(simulation):
-    return simulation._equations.groups[0].operator._factored[True].system
+    return simulation._setup.engine.groups[0].operator._factored[True].system
 
 
 @pytest.mark.parametrize(("size", "count"), [(1, 1), (7, 0), (13, 6), (39, 39), (500, 123)])

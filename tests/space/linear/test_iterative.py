@@ -22,6 +22,6 @@ def test_conjugate_gradients_agree_with_cholesky(monkeypatch, diffusion):
         simulation, _ = with_random_orders(problem, 0, 2)
         simulation.step()
         found.append(simulation.frame.coefficients)
-    system = simulation._equations.groups[0].operator._factored[True].system
+    system = simulation._setup.engine.groups[0].operator._factored[True].system
     assert isinstance(system, iterative.ConjugateGradients)
     assert found[1] == pytest.approx(found[0], abs=1e-10)
