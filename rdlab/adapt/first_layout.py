@@ -57,10 +57,9 @@ def chosen(equations: Equations, demands: Demands) -> FirstLayout:
         if len(finer) == len(leaves):
             break
         leaves = finer
-    if (
-        finer := along_jumps(equations, demands, initial.layout.mesh, 1)
-    ) is not initial.layout.mesh:
-        exact = project_initial_data(problem, finer, order)
+    along = along_jumps(equations, demands, initial.layout.mesh, 1)
+    if along is not initial.layout.mesh:
+        exact = project_initial_data(problem, along, order)
         resting = tails.is_resting(initial.layout, initial.values, surveyed.rest.background)
         values = tails.at_rest(
             initial.layout, exact.on(initial.layout), surveyed.rest.background, resting

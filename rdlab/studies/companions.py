@@ -71,7 +71,7 @@ class Companions:
         )
         time |= {"scheme": "ark3" if is_unsound else numerics.scheme, "track_error": False}
         problem = problem.replace({"time": time, "front": None, "activation": None})
-        # Copied without checks, as a companion may go above the highest order that a user can ask for.
+        # Copied without checks, as a companion may go above the orders that users can ask for.
         if numerics.adapts_mesh:
             low, high = (order + orders_up for order in numerics.order_range)
             tolerance = numerics.space_tolerance / _GAIN**orders_up

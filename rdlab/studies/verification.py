@@ -249,7 +249,8 @@ def _doubt(found: Verification, problem: Problem, first: float, second: float, j
     if found.corners > 2 * matters:
         return (
             "The solution is singular at corners of the regions or of the domain, where higher "
-            f"orders hardly help. Set domain.grade = {min(problem.domain.grade + 10, 36)}, and verify again."
+            f"orders hardly help. Set domain.grade = {min(problem.domain.grade + 10, 36)}, and "
+            "verify again."
         )
     if found.error > _DIVERGED:
         return (
@@ -261,7 +262,8 @@ def _doubt(found: Verification, problem: Problem, first: float, second: float, j
     if jumps > max(_SLOW * found.error, _ROUNDING):
         return (
             "The data jump inside elements, and another mesh gives another answer. Let the mesh "
-            f"follow the jump with domain.regions, smooth it with tanh, or {advice.in_space(problem)}."
+            "follow the jump with domain.regions, smooth it with tanh, or "
+            f"{advice.in_space(problem)}."
         )
     if second > max(_SLOW * first, matters):
         return (

@@ -10,10 +10,10 @@ from sympy import Rational, cos, lambdify, sin
 
 import rdlab as rd
 from rdlab.geometry.build import build_mesh
+from rdlab.geometry.refined import mesh_of
 from rdlab.model.schemes import SCHEMES, Multistep
-from rdlab.run.attempt import moved
+from rdlab.run.adapting import moved
 from rdlab.run.start import start
-from rdlab.space.batched.system import System
 from rdlab.space.layout import Layout, Quadrature
 from rdlab.stepping import multistep
 from rdlab.stepping.stepper import advance
@@ -66,15 +66,18 @@ def test_order_with_unequal_steps(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_order_across_changes_of_polynomial_order(scheme):
-    """Every step moves the whole multistep history to new random orders."""
+@pytest.mark.parametrize("remeshing", [False, True])
+def test_order_across_changes_of_layout(scheme, remeshing):
+    """Every step moves the whole multistep history to new random orders, or a new mesh too."""
 
     def shuffling(problem):
-        equations, state, _ = start(problem, build_mesh(problem), None)
+        first = build_mesh(problem)
+        setup, state, *_ = start(problem, first)
         random, dt = np.random.default_rng(0), problem.time.step
         for number in range(round(1 / dt)):
-            state = moved(equations, state, Layout(equations.mesh, random.integers(2, 5, 2)))
-            system = System(equations, state.layout)
+            mesh = mesh_of(first.leaves.refined(random.integers(0, 2, 2) * remeshing))
+            state = moved(setup, state, Layout(mesh, random.integers(2, 5, len(mesh))))
+            system = setup.engine.system(state.layout)
             step = advance(SCHEMES[scheme], system, state.levels, (number + 1) * dt)
             state = replace(state, levels=step.levels)
         exact = state.layout.project(
