@@ -10,6 +10,8 @@ from rdlab.space.layout import Layout
 from rdlab.space.points import Points
 
 _FRAMES = 50  # what happens within one such part of the run is not seen
+_AHEAD = (0.13, 0.37, 0.61, 0.97)  # shares of what is left of the run
+_DEGENERATE = 0.02  # of its largest value: a diffusivity below this leaves a front no tail
 _MOST_COUPLED = 6  # species; among more, each is taken alone
 _WITHOUT_DIFFUSION = {1: 1e-4, 2: 1 / 300, 3: 1 / 40}  # of the domain
 
@@ -23,11 +25,15 @@ class Linearised:
         means = np.maximum(state[:, layout.starts], equations.floors[:, None])
         self.jacobians = np.zeros((len(mesh), len(state), len(state)))
         self.rates = np.zeros(means.shape)
+        self._later: list[np.ndarray] = []  # the same states may turn unstable
         if kinetics.has_feedback:
             place = Points.centres_of(mesh).variables(kinetics.whole, t)
             scales = abs(means).max(axis=1)
             self.jacobians = kinetics.jacobians(kinetics.whole, place, means[..., None], scales)
             self.rates = kinetics.evaluate(kinetics.whole, place, means[..., None])[..., 0]
+            for ahead in _AHEAD if kinetics.whole.uses("t") else ():
+                place["t"] = np.float64(t + ahead * max(equations.problem.time.end - t, 0))
+                self._later.append(kinetics.jacobians(kinetics.whole, place, means[..., None], scales))
         self.diffusivities = np.zeros((len(mesh), len(state)))
         for number, diffusivity in equations.diffusivities.items():
             self.diffusivities[:, number] = diffusivity.at_centres(mesh, t, means)
@@ -64,17 +70,26 @@ class Linearised:
 
         That wavenumber is also the steepness of the tail of a front that invades the state.
         """
-        jacobians, diffusivities = self.jacobians[elements], self.diffusivities[elements]
-        if jacobians.shape[1] > _MOST_COUPLED:
-            jacobians = jacobians * np.eye(jacobians.shape[1])
-        if jacobians.shape[1] <= 2 or not len(elements):
-            return _instabilities(jacobians, diffusivities)
-        # Eigenvalues are dear, and quiet elements are much alike.
-        marks = np.hstack([_rounded(jacobians.reshape(len(elements), -1)), _rounded(diffusivities)])
-        _, examples, kinds = np.unique(number_rows(marks), return_index=True, return_inverse=True)
-        growth, wavenumbers = _instabilities(jacobians[examples], diffusivities[examples])
-        return growth[kinds], wavenumbers[kinds]
+        diffusivities, largest = self.diffusivities[elements], self.diffusivities.max(axis=0)
+        diffusivities = np.where(diffusivities > 0, np.maximum(diffusivities, 1e-4 * largest), 0)
+        for number, diffusivity in self.equations.diffusivities.items():
+            if diffusivity.nonlinear:
+                diffusivities[diffusivities[:, number] < _DEGENERATE * largest[number], number] = 0
+        each = [_by_kinds(at[elements], diffusivities) for at in (self.jacobians, *self._later)]
+        growth, wavenumbers = np.max(each, axis=0)
+        return growth, wavenumbers
 
+
+def _by_kinds(jacobians: np.ndarray, diffusivities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if jacobians.shape[1] > _MOST_COUPLED:
+        jacobians = jacobians * np.eye(jacobians.shape[1])
+    if jacobians.shape[1] <= 2 or not len(jacobians):
+        return _instabilities(jacobians, diffusivities)
+    # Eigenvalues are dear, and quiet elements are much alike.
+    marks = np.hstack([_rounded(jacobians.reshape(len(jacobians), -1)), _rounded(diffusivities)])
+    _, examples, kinds = np.unique(number_rows(marks), return_index=True, return_inverse=True)
+    growth, wavenumbers = _instabilities(jacobians[examples], diffusivities[examples])
+    return growth[kinds], wavenumbers[kinds]
 
 def _rounded(columns: np.ndarray) -> np.ndarray:
     sizes = abs(columns).max(axis=0)
@@ -110,6 +125,8 @@ def _instabilities(
 
 def _growth(matrices: np.ndarray) -> np.ndarray:
     """The largest real part of an eigenvalue."""
+    if matrices.shape[-1] > _MOST_COUPLED:  # only their diagonals are left
+        return matrices.diagonal(axis1=-2, axis2=-1).max(axis=-1)
     if matrices.shape[-1] > 2:
         return np.linalg.eigvals(matrices).real.max(axis=-1)
     (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))

@@ -65,7 +65,7 @@ def _with_step_below(limit: float, old: State, state: State) -> State:
 
 def _step_for_tails(setup: Setup, state: State) -> float:
     """No norm sees the error with which a tail grows, so the step is held to its rate."""
-    if state.rest.growth * setup.problem.time.end < _LONG_GROWTH:
+    if state.rest.growth * setup.problem.time.end < _LONG_GROWTH or not state.peaks.any():
         return np.inf
     order = SCHEMES[setup.numerics.scheme].order
     return (1500 * setup.numerics.time_tolerance) ** (1 / order) * (order - 2) / state.rest.growth

@@ -187,7 +187,7 @@ def test_other_files_are_refused_and_left_alone(opener, path):
     rd.Simulation(FISHER, path)
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     refused("Upgrade")
     for content in (b"", b"[time]\nend = 1\n", whole[: len(whole) // 2]):
         path.write_bytes(content)

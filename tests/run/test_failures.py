@@ -124,7 +124,7 @@ def test_a_species_that_may_be_negative_is_not_guarded():
 
 @pytest.mark.parametrize("formulation", ["mixed", "standard"])
 @pytest.mark.parametrize("diffusion", [1e3, 1e6, 1e14])
-def test_a_total_that_rounding_changes_is_not_passed_over(formulation, diffusion):
+def test_rounding_does_not_change_a_total(formulation, diffusion):
     problem = rd.Problem(
         domain=DOMAINS[2],
         species={"u": {"diffusion": diffusion, "initial": "1 + cos(pi*x)"}},
@@ -132,8 +132,8 @@ def test_a_total_that_rounding_changes_is_not_passed_over(formulation, diffusion
         space={"formulation": formulation},
     )
     result = rd.Simulation(problem, warn=False).run()
-    warned = any("rounding changes its total" in text for text in result.warnings)
-    assert warned == (abs(result.integral("u") - 1) > 1e-3) == (diffusion == 1e14)
+    assert result.column("mass.u") == pytest.approx(1, abs=1e-12)
+    assert result.sample("u", [[0.1, 0.2], [0.9, 0.6]]) == pytest.approx(1, abs=1e-6)
 
 
 @pytest.mark.parametrize(

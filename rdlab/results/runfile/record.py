@@ -110,8 +110,6 @@ class FileRecord(Record):
             for number, problem in new.items():
                 _discard(file, f"problems/{number}")  # of a commit that failed after its seal
                 schema.write_problem(file, number, problem)
-            if self._written_rows and state.layout.mesh.refinement:  # it may have been version 1
-                file.attrs["format_version"] = schema.VERSION
             schema.write_rows(file["history"], self._written_rows, rows)
             schema.write_rows(file["times"], len(self._times), times)
             _discard(file, "last")

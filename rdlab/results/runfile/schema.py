@@ -23,14 +23,14 @@ from rdlab.space.layout import Layout
 from rdlab.stepping.protocol import Level
 
 FORMAT = "rdlab run"
-VERSION = 2  # 1 had one mesh for all frames
+VERSION = 2  # a file whose frames are all on the first mesh is of version 1
 
 Arrays = dict[str, Any]  # the datasets and attributes of a group
 Meshes = Callable[[np.ndarray | None], Mesh]  # the mesh with these halvings
 
 
 def write_header(file: h5py.File, run: str, columns: Sequence[str]) -> None:
-    file.attrs.update(format=FORMAT, format_version=VERSION, run=run)
+    file.attrs.update(format=FORMAT, format_version=1, run=run)
     file.attrs["written_by"] = ", ".join(f"{p} {metadata.version(p)}" for p in ("rdlab", "ngsolve"))
     for name, row in (("times", ()), ("history", (len(columns),))):
         shapes = {"shape": (0, *row), "maxshape": (None, *row), "chunks": (64, *row)}
@@ -114,6 +114,7 @@ def write_frame(parent: h5py.Group, name: str, frame: Frame, problem: int) -> No
         "coefficients": frame.coefficients,
         "estimates": np.array(list(frame.estimates.values()), float),
     }
+    _declare_halvings(parent, frame.mesh)
     names = np.bytes_(" ".join(frame.estimates))
     _write(parent, name, arrays, t=frame.t, problem=problem, unsigned=frame.unsigned, names=names)
 
@@ -144,6 +145,7 @@ def write_state(parent: h5py.Group, state: State) -> None:
         }
     small = {name: getattr(state, name) for name in ("steps", "dt", "peaks", "trusted", "unsigned")}
     small |= {"background": state.rest.background, "growth": state.rest.growth}
+    _declare_halvings(parent, state.layout.mesh)
     small["jolt"] = list(state.jolt)
     if twin := state.twin:
         arrays |= {"twin": twin.coefficients, "twin_orders": twin.layout.orders.astype(np.uint8)}
@@ -199,6 +201,11 @@ def read_array(dataset: h5py.Dataset, rows: Any = ()) -> Any:
     if dataset.nbytes > dataset.id.get_storage_size():  # it may be compressed, or only claimed
         limits.FILE_SIZE.check(dataset.nbytes / 1e6, dataset.name, "Check the file")
     return dataset[rows]
+
+
+def _declare_halvings(parent: h5py.Group, mesh: Mesh) -> None:
+    if mesh.refinement and parent.file.attrs["format_version"] < VERSION:
+        parent.file.attrs["format_version"] = VERSION
 
 
 def _halvings(mesh: Mesh, prefix: str = "") -> Arrays:

@@ -127,15 +127,17 @@ class Factored:
         owners = [part.block.elements for part in parts]
         owners += self.walls.transfer_elements(conditions)
         self.system = operator.choice.solver(skeleton, pieces, owners, free)
-        self._totals = None if fixed.any() or not weight else self._totals_to_restore(pieces)
+        self._totals = None
+        if weight and not fixed.any():
+            self._totals = self._totals_to_restore(pieces, operator.diffusivity.nonlinear)
 
-    def _totals_to_restore(self, pieces: list[Piece]) -> Totals | None:
+    def _totals_to_restore(self, pieces: list[Piece], may_vanish: bool) -> Totals | None:
         skeleton, inside = self.skeleton, len(self.skeleton.parts)
         constant = np.zeros(skeleton.size + 1)
         for part in skeleton.parts:
             constant[part.dofs[:, self.formulation.constant_functions(part)]] = 1
         mass = skeleton.layout.mesh.volumes.sum() * self._flux_scale / self.weight
-        if not loses_totals(pieces[:inside], pieces[inside:], constant, mass):
+        if not loses_totals(pieces[:inside], pieces[inside:], constant, mass, may_vanish):
             return None
         return Totals(skeleton, constant, self.transfer, self.weight)
 

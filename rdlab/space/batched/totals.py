@@ -52,14 +52,16 @@ class Totals:
 
 
 def loses_totals(
-    pieces: Sequence[Piece], transfer: Sequence[Piece], constant: np.ndarray, mass: float
+    pieces: Sequence[Piece], transfer: Sequence[Piece], constant: np.ndarray, mass: float, may_vanish: bool
 ) -> bool:
     """Whether rounding tells on a facet system that gives the function 1 this much weight.
 
+    It always does where the diffusivity may vanish, whose matrices are products of inverses.
     A wall of large transfer holds the total by itself, as one of given value does.
     """
 
     def diagonal(among: Sequence[Piece]) -> float:
         return sum(np.vdot(m.diagonal(axis1=1, axis2=2), constant[dofs]) for dofs, m in among)
 
-    return diagonal(pieces) > _STIFF * mass and diagonal(transfer) < _STIFF * mass
+    is_stiff = may_vanish or diagonal(pieces) > _STIFF * mass
+    return is_stiff and diagonal(transfer) < _STIFF * mass
