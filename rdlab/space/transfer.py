@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from rdlab.geometry.mesh import Mesh
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import Leaves, overlay
 from rdlab.readers.meshes.indexing import number_rows
@@ -21,15 +22,24 @@ def transfer(source: Layout, vectors: np.ndarray, target: Layout) -> np.ndarray:
         return source.transfer(vectors, target)
     old, new = source.mesh.leaves, target.mesh.leaves
     order = max(source.highest, target.highest)
-    moved = target.packed(between(old, source.padded(vectors, order), new))
+    padded = between(old, source.padded(vectors, order), new)
+    moved = target.packed(padded)
     if source.mesh.curving:  # there the higher modes hold some of the mass
-        pieces, parts = overlay(old, new), Layout(target.mesh, np.full(len(new), order))
-        exact = parts.element_masses(parts.packed(between(old, source.padded(vectors, order), new)))
-        whole = pieces.sum_in_new(source.element_masses(vectors)[..., pieces.old])
-        is_part = pieces.largest_in_new(old.levels[pieces.old]) < new.levels
-        lost = np.where(is_part, exact, whole) - target.element_masses(moved)
+        lost = _due_masses(source, vectors, target.mesh, padded) - target.element_masses(moved)
         moved[..., target.starts] += lost / target.integrals[target.starts]
     return moved
+
+
+def _due_masses(source: Layout, vectors: np.ndarray, mesh: Mesh, padded: np.ndarray) -> np.ndarray:
+    """Of the new mesh's elements, given the function there before any order is lowered."""
+    old, new = source.mesh.leaves, mesh.leaves
+    pieces, wholes = overlay(old, new), source.element_masses(vectors)
+    uniform = Layout(mesh, np.full(len(mesh), reference.order_of(mesh.dimension, padded.shape[-1])))
+    shares = 0.5 ** np.maximum(new.levels[pieces.new] - old.levels[pieces.old], 0)
+    parts = uniform.element_masses(uniform.packed(padded))[..., pieces.new] * (shares < 1)
+    # A whole that is kept or joined gives all its mass; a halved one, what rounding left over.
+    left_over = wholes - pieces.sum_in_old(parts)
+    return pieces.sum_in_new(parts + shares * left_over[..., pieces.old])
 
 
 def between(old: Leaves, padded: np.ndarray, new: Leaves) -> np.ndarray:
