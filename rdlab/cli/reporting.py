@@ -38,13 +38,18 @@ def quoted(path: Path) -> str:
 
 
 def summary(result: Result, seconds: float) -> str:
-    problem, history, orders = result.problem, result.history, result.orders()
+    from rdlab.drawing.gathered import gathered_sentences
+
+    problem, history, orders = result.problem, result.history, result.frame().orders
     span = " to ".join(map(str, sorted({orders.min(), orders.max()})))
     lines = [
         f"Reached t = {result.times[-1]:g} in {len(history) - 1:,} steps ({seconds:.1f} s), "
         f"with {len(result.times):,} frames.",
         f"{len(orders):,} elements of order {span}, {history['dofs'].iloc[-1]:,} unknowns.",
     ]
+    if problem.numerics.adapts_mesh:
+        fewest, most = history["elements"].min(), history["elements"].max()
+        lines.append(f"The mesh adapted, with {fewest:,} to {most:,} elements on the way.")
     for name, species in list(problem.species.items())[:_MOST_SPECIES]:
         is_known = species.exact is not None
         error = f", L2 error {result.error(name):.3g}" if is_known else ""
@@ -54,7 +59,7 @@ def summary(result: Result, seconds: float) -> str:
     if problem.front:
         front = result.front()
         lines.append(f"The front is at {front:.6g}." if front == front else "There is no front.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *gathered_sentences(result)])
 
 
 @contextmanager

@@ -24,7 +24,7 @@ class ViewChoices:
     time: float | None = None
     field: str | None = None
     estimate: str = "estimate"
-    mesh: bool = False
+    mesh: bool | None = None
     enlarged: bool = False
     plane: tuple[str, float] | None = None
     probe: tuple[float, ...] | None = None
@@ -34,6 +34,9 @@ class ViewChoices:
     difference: bool = False
     stepping: bool = False  # show the present, even if the pinned run has no frame there
     verified: tuple[Result, Any] | None = None
+
+    def shows_mesh(self, problem: Problem) -> bool:
+        return problem.numerics.adapts_mesh if self.mesh is None else self.mesh
 
 
 class Session:
@@ -49,8 +52,13 @@ class Session:
         restrictions: dict[str, Any] = {}
         if served:
             problem = visitor_limits.sealed(problem)
-            restrictions = {"check": visitor_limits.check, "max_steps": limits.SERVED_STEPS.value}
-        self.player = Player(problem, max_frames=int(limits.SERVED_FRAMES.value), **restrictions)
+            restrictions = {
+                "check": visitor_limits.check,
+                "max_steps": limits.SERVED_STEPS.value,
+                "max_dofs": limits.SERVED_DOFS.value,
+            }
+        frames = int(limits.SERVED_FRAMES.value)
+        self.player = Player(problem, max_frames=frames, track_error=True, **restrictions)
 
     @property
     def problem(self) -> Problem:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdlab.drawing import live_png, sketch
+from rdlab.drawing.gathered import gathered_sentences
 from rdlab.errors import ProblemError
 from rdlab.geometry.build import build_mesh
 from rdlab.model import typeset
@@ -43,7 +44,8 @@ def result_html(result: Result) -> str:
     steps, frames = _count(len(table) - 1, "step"), _count(len(result.times), "frame")
     facts = [
         f"t = {result.times[-1]:g} after {steps}, {frames}",
-        f"{len(mesh):,} {_ELEMENTS[mesh.dimension]} of order {span}",
+        f"{len(mesh):,} {_ELEMENTS[mesh.dimension]} of order {span}"
+        + (" at the end" if problem.numerics.adapts_mesh else ""),
         f"{table['dofs'].iloc[-1]:,} unknowns",
         f"{problem.space.formulation}, {problem.time.scheme}",
     ]
@@ -72,10 +74,13 @@ def warnings_html(messages: Iterable[str]) -> str:
 def _accuracy(result: Result) -> list[str]:
     if result.verification is not None:
         return [str(result.verification)]
+    gathered = gathered_sentences(result)
     exact = [name for name, one in result.problem.species.items() if one.exact is not None]
     if exact and not result.changes:
         errors = ", ".join(f"{result.error(name):.2g} in {name}" for name in exact)
-        return [f"L2 error against the exact solution: {errors}."]
+        return [f"L2 error against the exact solution: {errors}.", *gathered]
+    if gathered:
+        return gathered
     last = result.frame().estimates.get("sharp_estimate")
     if last is None or len(result.times) == 1:
         return []
@@ -84,16 +89,20 @@ def _accuracy(result: Result) -> list[str]:
 
 
 def _method(problem: Problem) -> str:
-    time, (low, high) = problem.time, problem.order_range
-    orders = f"orders adapting from {low} to {high}" if problem.adapt else f"order {low}"
-    steps = f"of {time.step:g}" if time.step else f"chosen for a tolerance of {time.tolerance:g}"
-    return f"{problem.space.formulation} elements, {orders}; {time.scheme} with steps {steps}"
+    time, numerics, (low, high) = problem.time, problem.numerics, problem.order_range
+    mesh = " on a mesh that adapts" if numerics.adapts_mesh else ""
+    orders = f"orders adapting from {low} to {high}"
+    orders = f"order {low}" if numerics.order_rule == "fixed" else orders
+    steps = f"chosen for a tolerance of {numerics.time_tolerance:g}"
+    steps = f"of {time.step:g}" if time.step else steps
+    return f"{problem.space.formulation} elements{mesh}, {orders}; {time.scheme} with steps {steps}"
 
 
 def _domain(problem: Problem) -> str:
-    domain = problem.domain
-    count = domain.expected_elements
-    coarser = count > _MOST_ELEMENTS and not domain.file
+    """Elements are drawn only if the run starts from them."""
+    domain, adapts = problem.domain, problem.numerics.adapts_mesh
+    count, is_chosen = domain.expected_elements, adapts and not (domain.h or domain.file)
+    coarser = count > _MOST_ELEMENTS and not (domain.file or is_chosen)
     try:
         if coarser:
             h = domain.mesh_size * (4 * count / _MOST_ELEMENTS) ** (1 / domain.dimension)
@@ -102,8 +111,10 @@ def _domain(problem: Problem) -> str:
     except ProblemError as error:
         return warnings_html([str(error)])
     size = f"about {float(f'{count:.2g}'):,.0f}" if coarser else f"{len(mesh):,}"
-    words = f"{domain.shape or domain.file or 'geometry'}, {size} {_ELEMENTS[mesh.dimension]}"
-    png = sketch.sketch(mesh, with_elements=not coarser)
+    elements = f"{size} {_ELEMENTS[mesh.dimension]}{' before refinement' * adapts}"
+    elements = "meshed as the run goes" if is_chosen else elements
+    words = f"{domain.shape or domain.file or 'geometry'}, {elements}"
+    png = sketch.sketch(mesh, with_elements=not (coarser or is_chosen))
     pixels = int.from_bytes(png[16:20])  # the width, from the header
     return _image(png, round(pixels / 1.5), f"The domain: {words}") + _faint(words)
 

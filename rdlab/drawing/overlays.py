@@ -36,13 +36,18 @@ Overlay = Callable[["Picture", Frame], Line]
 
 
 def mesh_edges(picture: Picture, frame: Frame) -> Line:
-    return Line(picture.raster.edges(frame.mesh), "white", 0.5)
+    """In a grey that shows at both ends of a colour map, and fainter where there are many."""
+    edges = picture.raster.edges(frame.mesh)
+    return Line(edges, "#9aa0a8", 0.8 if _are_few(edges) else 0.4)
 
 
 def faint_mesh_edges(picture: Picture, frame: Frame) -> Line:
     edges = picture.raster.edges(frame.mesh)
-    are_few = np.isnan(edges[:, 0]).sum() <= _MOST_FAINT_EDGES
-    return Line(edges if are_few else NO_POINTS, "black", 0.15)
+    return Line(edges if _are_few(edges) else NO_POINTS, "black", 0.15)
+
+
+def _are_few(edges: np.ndarray) -> bool:
+    return bool(np.isnan(edges[:, 0]).sum() <= _MOST_FAINT_EDGES)
 
 
 def outline(picture: Picture, frame: Frame) -> Line:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.drawing.sample_points import SamplePoints, mesh_key
+from rdlab.drawing.sample_points import SamplePoints
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
-from rdlab.frames.sampling import Sampler
+from rdlab.frames.sampling import Sampler, mesh_key
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
 
@@ -51,7 +51,7 @@ class Raster:
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self.points = SamplePoints(self._sampler.points, (self.mesh, self._sampler))
+        self.points = SamplePoints(self._sampler.points, self._sampler)
         self._lines: dict[str, tuple[Mesh, np.ndarray]] = {}
         self._coarser: dict[int, Raster] = {}
 
@@ -118,9 +118,10 @@ class Raster:
 def shared_raster(mesh: Mesh, pixels: int = 300, plane: Plane = None) -> Raster:
     """Locating the pixels is most of the cost of a map, and takes tens of megabytes.
 
-    So it is done once for equal meshes, as when a class opens the same preset many times.
+    So it is done once for equal first meshes, as when a class opens the same preset many times.
     """
-    return _located(_Pixels(mesh_key(mesh), pixels, _cut(mesh, plane), mesh, plane)).copy()
+    first = mesh.first
+    return _located(_Pixels(mesh_key(first), pixels, _cut(first, plane), first, plane)).copy()
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rdlab.errors import ProblemError
+from rdlab.frames.activation import Activation
 from rdlab.frames.frame import Frame
-from rdlab.frames.front import activation_at
-from rdlab.frames.sampling import Fluxes, Sampler
+from rdlab.frames.sampling import Fluxes, Sampler, same_domain
 from rdlab.geometry.mesh import Mesh
 
 if TYPE_CHECKING:
@@ -17,34 +17,21 @@ if TYPE_CHECKING:
 
 
 class Moment(NamedTuple):
-    """A frame, with the activation times of its run, which lie on the mesh of the `last` frame."""
+    """A frame, with the activation times that its run had recorded by the `last` frame."""
 
     frame: Frame
     last: Frame
-    activation: np.ndarray | None = None
+    activation: Activation | None = None
 
     @classmethod
     def of(cls, result: Result, t: float | None = None) -> Moment:
         return cls(result.frame(t), result.frame(), result._state.activation)
 
 
-def mesh_key(mesh: Mesh) -> tuple[Any, ...]:
-    """Equal for meshes with the same elements in the same places."""
-    arrays = [mesh.points, mesh.elements, mesh.regions, mesh.twins]
-    if mesh.curving:
-        arrays.append(mesh.curving.displacement)
-    return mesh.region_names, *(array.tobytes() for array in arrays)
-
-
-def same_domain(one: Mesh, other: Mesh) -> bool:
-    """Whether the pixels and axes that were laid out for one suit the other."""
-    return one is other or mesh_key(one) == mesh_key(other)
-
-
 class SamplePoints:
-    """Values are NaN outside the domain. `located` is a mesh and a sampler of the points on it."""
+    """Values are NaN outside the domain. `located` is a sampler of the points to start from."""
 
-    def __init__(self, points: Any, located: tuple[Mesh, Sampler] | None = None) -> None:
+    def __init__(self, points: Any, located: Sampler | None = None) -> None:
         self.points, self._located = np.asarray(points, float), located
         self._recent: dict[Mesh, tuple[Sampler, Fluxes]] = {}
 
@@ -68,7 +55,7 @@ class SamplePoints:
         """NaN too where the level has not been reached by this moment."""
         if moment.activation is None:
             raise ProblemError("The run recorded no such times. Add this table.", "activation")
-        times = activation_at(self._sampler(moment.last.mesh), moment.activation)
+        times = moment.activation.at(self._sampler(moment.activation.mesh))
         if moment.frame is moment.last:
             return times
         return np.where(times <= moment.frame.t, times, np.nan)
@@ -86,6 +73,9 @@ class SamplePoints:
         return found
 
     def _locate(self, mesh: Mesh) -> Sampler:
-        if self._located and mesh_key(self._located[0]) == mesh_key(mesh):
-            return self._located[1]
+        """From the most recent mesh of this domain, as most of its elements will have stayed."""
+        recent = [sampler for sampler, _ in reversed(self._recent.values())]
+        for known in (*recent, self._located):
+            if known and same_domain(known.located.mesh, mesh):
+                return known.moved_to(mesh)
         return Sampler(mesh, self.points)

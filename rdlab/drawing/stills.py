@@ -112,7 +112,9 @@ def _quantities(problem: Problem, names: str | Sequence[str] | None) -> list[Qua
         if problem.domain.dimension == 1 and problem.view.field is None:
             species = quantities.along_a_line(problem).species
             shown = [quantities.named(problem, name) for name in species] or shown
-        return [*shown, quantities.ElementOrder.of(problem)] if problem.adapt else shown
+        if problem.numerics.order_rule == "fixed" or isinstance(shown[0], quantities.ElementOrder):
+            return shown
+        return [*shown, quantities.ElementOrder.of(problem)]
     listed = names if isinstance(names, list | tuple) else [names]
     if not 0 < len(listed) <= _MOST_PANELS:
         raise ProblemError(f"Name from 1 to {_MOST_PANELS} fields.", "field")

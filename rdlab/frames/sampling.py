@@ -30,6 +30,8 @@ class Fluxes:
 
     def of(self, frame: Frame, species: str) -> Flux:
         number, engine, t = frame.number(species), self._engine, frame.t
+        if engine and engine.equations.first_mesh is not frame.mesh.first:
+            engine = None
         if engine is None or engine.equations.problem is not frame.problem:
             equations = Equations(frame.problem, frame.mesh, frame.unsigned)
             engine = self._engine = engine_for(equations, engine)
@@ -53,32 +55,32 @@ class Sampler:
         self._latest: Sampler | None = None
 
     def on(self, mesh: Mesh) -> Sampler:
-        """The same points in another mesh. Only those whose element has changed are sought."""
-        if mesh is self.located.mesh:
+        """The same points in another mesh. The latest one is remembered."""
+        if _same_elements(mesh, self.located.mesh):
             return self
-        latest = self._latest or self
-        if mesh is not latest.located.mesh:
-            same_tree = mesh.first is latest.located.mesh.first
-            latest = self._latest = latest._moved(mesh) if same_tree else Sampler(mesh, self.points)
-        return latest
+        self._latest = (self._latest or self).moved_to(mesh)
+        return self._latest
 
-    def _moved(self, mesh: Mesh) -> Sampler:
-        moved, old = copy.copy(self), self.located
+    def moved_to(self, mesh: Mesh) -> Sampler:
+        """Among refinements of one mesh, only points whose element has changed are sought."""
+        old = self.located
+        if _same_elements(mesh, old.mesh):
+            return self
+        if not same_domain(mesh, old.mesh):
+            return Sampler(mesh, self.points)
+        moved = copy.copy(self)
         elements, local = relocate(old.mesh, old.elements, old.local[:, 0], mesh)
         moved.located, moved._latest = Points(mesh, elements, local[:, None]), None
         return moved
 
     def field(self, frame: Frame, expression: str) -> np.ndarray:
         """A species, or an expression in the species, place, time and parameters."""
-        problem, mesh = frame.problem, frame.mesh
-        if mesh is not self.located.mesh:
-            return self.on(mesh).field(frame, expression)
-        program = program_of(frame, expression)
-        used = [name for name in problem.species if program.uses(name)]
+        own, program = self.on(frame.mesh), program_of(frame, expression)
+        used = [name for name in frame.problem.species if program.uses(name)]
         coefficients = frame.coefficients[[frame.number(name) for name in used]]
-        values = self.located.values(frame.layout.padded(coefficients)) if used else ()
-        variables = self.located.variables(program, frame.t) | dict(zip(used, values, strict=True))
-        return self.spread(np.broadcast_to(program(variables)[0], self.located.shape)[:, 0])
+        values = own.located.values(frame.layout.padded(coefficients)) if used else ()
+        variables = own.located.variables(program, frame.t) | dict(zip(used, values, strict=True))
+        return own.spread(np.broadcast_to(program(variables)[0], own.located.shape)[:, 0])
 
     def species(self, frame: Frame) -> np.ndarray:
         """All of them: (species, point)."""
@@ -91,7 +93,7 @@ class Sampler:
         return own.spread(flux.at(own.located)[..., 0]).T
 
     def per_element(self, values: np.ndarray) -> np.ndarray:
-        """Such as the orders or an estimate."""
+        """Of the mesh that the points are located in: its orders, say, or an estimate."""
         return self.spread(values[self.located.elements])
 
     def spread(self, values: np.ndarray) -> np.ndarray:
@@ -101,6 +103,23 @@ class Sampler:
         result = np.full((*values.shape[:-1], len(self.inside)), np.nan)
         result[..., self.inside] = values
         return result
+
+
+def mesh_key(mesh: Mesh) -> tuple[Any, ...]:
+    """Equal for meshes with the same elements in the same places."""
+    arrays = [mesh.points, mesh.elements, mesh.regions, mesh.twins]
+    if mesh.curving:
+        arrays.append(mesh.curving.displacement)
+    return mesh.region_names, *(array.tobytes() for array in arrays)
+
+
+def same_domain(one: Mesh, other: Mesh) -> bool:
+    """Whether both refine equal first meshes, so that the same pixels and axes suit them."""
+    return _same_elements(one.first, other.first)
+
+
+def _same_elements(one: Mesh, other: Mesh) -> bool:
+    return one is other or (len(one) == len(other) and mesh_key(one) == mesh_key(other))
 
 
 def program_of(frame: Frame, expression: str) -> Program:

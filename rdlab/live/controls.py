@@ -101,20 +101,31 @@ def completed(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     if (high := settings.get("adapt.theta_max")) is not None and high <= adapt.theta_min:
         more["adapt.theta_min"] = max(round(high - _THETA_GAP, 6), 0)
     if settings.keys() & {"adapt.min_order", "adapt.max_order"}:
-        high = settings.get(
-            "adapt.max_order", max(adapt.max_order, settings.get("adapt.min_order", 0))
-        )
-        low = settings.get("adapt.min_order", min(adapt.min_order, high))
-        more |= {"adapt.min_order": low, "adapt.max_order": high}
+        written = adapt.min_order, adapt.max_order
+        present = written if problem.numerics.order_rule == "fixed" else problem.order_range
+        high = settings.get("adapt.max_order", max(present[1], settings.get("adapt.min_order", 0)))
+        low = settings.get("adapt.min_order", min(present[0], high))
+        if low > written[1] or high < written[0]:  # otherwise an open end stays rdlab's to choose
+            more |= {"adapt.min_order": low, "adapt.max_order": high}
         if "order" in problem.space.model_fields_set:
             more["space.order"] = min(max(problem.space.order, low), high)
     return more | dict(settings)
+
+
+def tracking(problem: Problem) -> Problem:
+    """With the error tracked, unless the problem says otherwise."""
+    if problem.numerics.tracks_error or problem.time.track_error is not None:
+        return problem
+    time = problem.time.model_copy(update={"track_error": True})
+    return problem.model_copy(update={"time": time})  # `replace` would check it all again
 
 
 def restarts(old: Problem, new: Problem) -> bool:
     """Whether only a new run would show the change."""
     if restart_key(old, new):
         return True
+    if new.numerics.tracks_error and not old.numerics.tracks_error:
+        return True  # or the error gathered before would be left out
     return any(old.parameters.get(n) != new.parameters[n] for n in initial_parameters(new))
 
 

@@ -41,7 +41,8 @@ class Player:
 
     Read `snapshot` to draw, or give `on_snapshot`, which the solver's thread calls with each new
     one. `speed` scales the pace; infinity is as fast as possible. `check` may refuse a problem
-    by raising ProblemError, and is asked again with the number of elements.
+    by raising ProblemError, and is asked again with the number of elements. A mesh that adapts
+    stays within `max_dofs`. `track_error` tracks it unless the problem says otherwise.
     The thread lives only while there is work to do.
     """
 
@@ -52,7 +53,9 @@ class Player:
         *,
         max_frames: int = 200,
         max_steps: float = math.inf,
+        max_dofs: float = math.inf,
         check: Callable[..., None] | None = None,
+        track_error: bool = False,
     ) -> None:
         self.problem = problem  # as last asked for, which the solver may not have reached yet
         self.snapshot = Snapshot()
@@ -60,7 +63,7 @@ class Player:
         self.speed = 1.0
         self.at_end: Literal["pause", "go on", "repeat"] = "pause"
         self._on_snapshot, self._check = on_snapshot, check
-        self._run = LiveRun(max_frames, max_steps, check)
+        self._run = LiveRun(max_frames, max_steps, max_dofs, check, track_error)
         self._commands: deque[tuple[Callable[[], None], Future[None]]] = deque()
         self._request: _Request | None = None  # the latest
         self._wake = threading.Condition()
@@ -252,13 +255,13 @@ class Player:
         except Exception:
             with self._wake:
                 if self._run.simulation and self.problem is problem:
-                    self.problem = self._run.simulation.problem
+                    self.problem = self._run.problem
             raise
 
     def _play_on(self) -> None:
         simulation = self._running()
         if simulation.finished and self.at_end == "repeat":
-            self._run.start(simulation.problem)
+            self._run.start(self._run.problem)
             self._unpublished = True
             return
         begun, before, finished = time.monotonic(), simulation.t, simulation.finished

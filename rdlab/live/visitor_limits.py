@@ -12,7 +12,6 @@ from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
 from rdlab.model import loading
 from rdlab.model.checks import expected_dofs
-from rdlab.model.domain import Domain
 from rdlab.model.problem import Problem
 from rdlab.readers.attachments import Source, reading_from
 
@@ -48,22 +47,26 @@ def check(problem: Problem, elements: float | None = None) -> None:
             limits.SERVED_EXPRESSION.check(len(text), key, "Shorten it")
     domain, highest = problem.domain, problem.order_range[1]
     if domain.dimension == 3:
-        key = "adapt.max_order" if problem.adapt else "space.order"
+        key = "space.order" if problem.numerics.order_rule == "fixed" else "adapt.max_order"
         limits.SERVED_SOLID_ORDER.check(highest, key, "Use a lower one")
-    dofs = expected_dofs(problem, domain.dimension, elements or _expected_elements(domain))
+    dofs = expected_dofs(problem, domain.dimension, elements or _expected_elements(problem))
     key = "domain.file" if domain.file else "domain.h"
     limits.SERVED_DOFS.check(dofs, key, "Use a coarser mesh or a lower order")
 
 
-def _expected_elements(domain: Domain) -> float:
+def _expected_elements(problem: Problem) -> float:
     """With those that the corners of regions and of a polygon force, and grading adds there."""
+    domain = problem.domain
     edges: dict[str, set[float]] = {axis: set() for axis in COORDINATES[: domain.dimension]}
     for box in chain(*domain.regions.values()):
         for axis, ends in box.ranges().items():
             edges[axis].update(ends)
     corners = math.prod(max(len(ends), 2) for ends in edges.values())
     corners += sum(map(len, (domain.points, *domain.holes)))
-    return max(domain.expected_elements, 4 * corners) + 8 * corners * domain.grade
+    is_chosen = problem.numerics.adapts_mesh and not (domain.h or domain.file)  # and starts coarse
+    return (
+        max(0 if is_chosen else domain.expected_elements, 4 * corners) + 8 * corners * domain.grade
+    )
 
 
 def _texts(value: Any, key: str) -> Iterator[tuple[str, str]]:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rdlab.readers.cells.model import CellModel
 
 DOMINANT = "dominant"
+_PICTURES = (DOMINANT, "order", "orders", "flux", "estimate", "sharp_estimate")
 
 
 class Use(NamedTuple):
@@ -51,8 +52,15 @@ def uses(problem: Problem, dimension: int) -> Iterator[Use]:
         yield Use("front.speed", problem.front.speed, ())
     if problem.activation:
         yield Use("activation.level", problem.activation.level, ())
-    if problem.view.field != DOMINANT:
+    if not _names_a_picture(problem):
         yield Use("view.field", problem.view.field, state)
+
+
+def _names_a_picture(problem: Problem) -> bool:
+    """Whether `view.field` does, rather than being a formula."""
+    field = problem.view.field
+    is_recorded = field == "activation" and problem.activation is not None
+    return (field in _PICTURES or is_recorded) and field not in problem.definitions
 
 
 def _names_used(problem: Problem) -> Iterator[tuple[str, float | str, str]]:

@@ -11,9 +11,10 @@ import ipywidgets
 
 from rdlab.drawing import jupyter
 from rdlab.drawing.display import warnings_html
+from rdlab.drawing.gathered import gathered_error
 from rdlab.drawing.live_png import WIDTH, LivePng
-from rdlab.drawing.sample_points import same_domain
 from rdlab.errors import ProblemError
+from rdlab.frames.sampling import same_domain
 from rdlab.live.controls import step_slider
 from rdlab.live.player import Player, Snapshot
 from rdlab.model.problem import Problem
@@ -182,8 +183,7 @@ class Interaction(ipywidgets.VBox):
                 self._picture.field, self._run = field, snapshot.run
                 self._picture.forget_scales()
             self._image.value = self._picture.png(result)
-            dofs = int(result.column("dofs")[-1])
-            self._status.value = f"t = {result.times[-1]:.4g}, {dofs:,} unknowns"
+            self._status.value = _status(result)
             self._notes.value = warnings_html([*([str(error)] if error else []), *result.warnings])
             remedy = ", ".join(f"{k} = {v}" for k, v in getattr(error, "remedy", {}).items())
             self._remedy.description = f"Start again with {remedy}"
@@ -192,6 +192,13 @@ class Interaction(ipywidgets.VBox):
 
     def _label_button(self) -> None:
         self._play.description = "Pause" if self._player.playing else "Play"
+
+
+def _status(result: Result) -> str:
+    facts = [f"t = {result.times[-1]:.4g}", f"{int(result.column('dofs')[-1]):,} unknowns"]
+    if (error := gathered_error(result)) is not None:
+        facts.append(f"error so far {error:.1g}")
+    return ", ".join(facts)
 
 
 def _fields(problem: Problem, field: str | None) -> list[tuple[str, str]]:

@@ -43,7 +43,7 @@ class Plotting:
         """An estimator on each element, by the name of its column in the history."""
         from rdlab.drawing.plots import maps
 
-        known = [column for column in self.history if "estimate" in column]
+        known = quantities.ESTIMATE_NAMES
         if name not in known:
             raise ProblemError(f"Unknown estimate {name!r}. {suggest(name, known)}")
         return maps.over_time(self, quantities.ElementError(name, name), t, plane)

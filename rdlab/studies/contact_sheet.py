@@ -15,8 +15,9 @@ from rdlab.drawing import colours, quantities
 from rdlab.drawing.on_axes import TEXT, PictureOnAxes
 from rdlab.drawing.picture import Picture
 from rdlab.drawing.raster import Plane, Raster
-from rdlab.drawing.sample_points import Moment, same_domain
+from rdlab.drawing.sample_points import Moment
 from rdlab.drawing.stills import WARNING_COLOUR, on_common_scale, still
+from rdlab.frames.sampling import same_domain
 from rdlab.model.problem import Problem
 from rdlab.run.simulation import Simulation
 from rdlab.studies.sweep import Tile

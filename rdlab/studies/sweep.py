@@ -174,6 +174,8 @@ def _figures(result: Result) -> dict[str, Any]:
     lattice = simplex.lattice(frame.mesh.dimension, 2 * layout.highest)
     basis = reference.basis(layout.highest, lattice).T
     figures = {"sharp_estimate": float(np.linalg.norm(frame.estimates["sharp_estimate"]))}
+    if problem.numerics.tracks_error:
+        figures["total_estimate"] = result.column("total_estimate")[-1]
     figures |= {"front": result.front()} if problem.front else {}
     for (name, species), vector in zip(problem.species.items(), frame.coefficients, strict=True):
         values = layout.padded(vector) @ basis

@@ -16,6 +16,7 @@ from rdlab.dashboard.scene import Scene
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Gallery, Readouts, Slider
 from rdlab.dashboard.widgets.form import button, row, styled
+from rdlab.drawing.gathered import gathered_error
 from rdlab.frames.frame import Frame
 from rdlab.live.player import Snapshot
 from rdlab.model.loading import preset
@@ -26,6 +27,7 @@ from rdlab.space.threads import computing
 
 _PACES = {"¼ ×": 0.25, "½ ×": 0.5, "1 ×": 1.0, "2 ×": 2.0, "4 ×": 4.0, "Max": math.inf}
 _ENDINGS = {"Once": "pause", "Loop": "repeat", "Endless": "go on"}
+_LEAST_PERCENTAGE = 1e-3
 
 
 class PlaybackBar:
@@ -75,10 +77,7 @@ class PlaybackBar:
         notch = scene.problem.time.save_every or end / 50
         self._time.show(label="Time", value=frame.t, low=0, high=scene.times[1], step=notch)
         row = min(int(np.searchsorted(times, frame.t)), len(times) - 1)
-        dofs, highest = int(scene.result.column("dofs")[row]), frame.problem.order_range[1]
-        diffusing = [species.diffusion != 0 for species in frame.problem.species.values()]
-        uniform = self._uniform_dofs(frame.mesh, diffusing, frame.problem.space, highest)
-        sharp = np.linalg.norm(frame.estimates.get("sharp_estimate", np.nan))
+        dofs = int(scene.result.column("dofs")[row])
         cost = (
             ""
             if math.isnan(snapshot.step_seconds)
@@ -86,10 +85,19 @@ class PlaybackBar:
         )
         self._entries = [
             ("time", f"t = {frame.t:.5g}", f"of {end:g}"),
-            ("dofs", f"{dofs:,} dofs", f"{dofs / uniform:.0%} of {uniform:,} at order {highest}"),
-            ("error", "–" if np.isnan(sharp) else f"{sharp:.1e}", "step's space error"),
+            ("dofs", f"{dofs:,} dofs", self._about_dofs(dofs)),
+            ("error", *_error_readout(gathered_error(scene.result, row), frame)),
             ("speed", f"{self._rate(len(times)):.0f} steps/s", cost),
         ]
+
+    def _about_dofs(self, dofs: int) -> str:
+        problem, mesh = self._frame.problem, self._frame.mesh
+        if problem.numerics.adapts_mesh:
+            return f"on {len(mesh):,} elements"
+        diffusing = [species.diffusion != 0 for species in problem.species.values()]
+        highest = problem.order_range[1]
+        uniform = self._uniform_dofs(mesh, diffusing, problem.space, highest)
+        return f"{dofs / uniform:.0%} of {uniform:,} at order {highest}"
 
     def _rate(self, steps: int) -> float:
         progress = self._progress
@@ -142,6 +150,16 @@ class PlaybackBar:
         if t == self._session.view.time:  # nothing is redrawn, but the thumb must snap to its frame
             self._time.show()
         self._session.look(time=t, stepping=False)
+
+
+def _error_readout(gathered: float | None, frame: Frame) -> tuple[str, str]:
+    """A figure, and what it means."""
+    if gathered is None:
+        sharp = np.linalg.norm(frame.estimates.get("sharp_estimate", np.nan))
+        return "–" if np.isnan(sharp) else f"{sharp:.1e}", "one step's error only"
+    if gathered < _LEAST_PERCENTAGE:
+        return f"{gathered:.1e}", "relative error so far"
+    return f"{gathered:.2g}", f"error so far: {float(f'{100 * gathered:.2g}'):g}% off"
 
 
 def _uniform_dofs(frame: Frame) -> int:

@@ -65,10 +65,12 @@ class Toolbar(Form):
         self._mouse.species = ""
         take(self._mouse.tool)
         self._estimate = self._choice(pn.widgets.Select, "estimate", options=estimates)
+        mesh = self._choice(pn.widgets.Toggle, "mesh", label="Mesh")
+        self.follow(lambda problem: mesh.param.update(value=self.session.view.shows_mesh(problem)))
         first = row(
             self._choice(pn.widgets.Select, "field", options=fields),
             self._estimate,
-            self._choice(pn.widgets.Toggle, "mesh", label="Mesh"),
+            mesh,
             self._choice(pn.widgets.Toggle, "enlarged", label="Field only"),
             *(self._slice(problem) if problem.domain.dimension == 3 else [pn.HSpacer()]),
             self.watch(tool, take),
@@ -83,7 +85,9 @@ class Toolbar(Form):
 
     def _choice(self, kind: Any, name: str, **params: Any) -> Any:
         value = getattr(self.session.view, name)
-        if "options" not in params or value in params["options"].values():
+        if "options" not in params:
+            params["value"] = bool(value)
+        elif value in params["options"].values():
             params["value"] = value
         widget = styled(kind, sizing_mode=None, width=None, css_classes=[name], **params)
         return self.watch(widget, lambda value: self.session.look(**{name: value}))

@@ -18,8 +18,8 @@ from rdlab.dashboard.last_call import LastCall
 from rdlab.dashboard.panels import field_plots, method_plots
 from rdlab.dashboard.scene import Scene
 from rdlab.drawing.raster import Raster, shared_raster
-from rdlab.drawing.sample_points import same_domain
 from rdlab.formulas.tree import COORDINATES
+from rdlab.frames.sampling import same_domain
 from rdlab.geometry.mesh import Mesh
 
 Cut = tuple[str, float] | None

@@ -17,9 +17,11 @@ from rdlab.drawing.picture import Picture
 from rdlab.drawing.quantities import Quantity
 from rdlab.drawing.raster import Raster
 from rdlab.drawing.sample_points import SamplePoints
+from rdlab.geometry.mesh import Mesh
 
 _PROFILE_POINTS = 300
 _SPACE_TIME_ROWS = 200
+_MOST_VERTICES = 390  # a chart would thin out the line of any more
 _OFF_CENTRE = (0.375, 0.625)  # weights of the two ends; a centre is often a node of symmetry
 _MARK = "#ff5a36"
 
@@ -81,16 +83,13 @@ class Profile:
                 curves = _curves(along, values - twin, quantity)
             else:
                 curves += _pinned_curves(along, twin, scene.twin_label)
-        low, high = limits = _with_room(scale.fit(curve.y for curve in curves), curves)
+        limits = _with_room(scale.fit(curve.y for curve in curves), curves)
         if whole:
             title += scene.missing_difference
             place = probe_of(scene, raster)[0]
             curves.append(Curve([place, place], limits, _MARK, width=1))
-            if scene.view.mesh:
-                edges = np.repeat(raster.edges(scene.frame.mesh)[:, 0], 3)
-                curves.append(
-                    Curve(edges, np.resize([low, high, np.nan], len(edges)), PINNED, width=0.4)
-                )
+            if scene.view.shows_mesh(scene.frame.problem):
+                curves.append(_vertices(raster, scene.frame.mesh, limits))
         self.plot.label(title, "x" if whole else "distance", _axis_label(quantity))
         self.plot.draw(curves, (along[0], along[-1]), limits)
 
@@ -152,11 +151,19 @@ def _axis_label(quantity: Quantity) -> str:
 
 def _edges(scene: Scene, picture: Picture) -> overlays.Line:
     """The mesh if it is asked for, or else the borders of regions if there are several."""
-    if scene.view.mesh:
+    if scene.view.shows_mesh(scene.frame.problem):
         return overlays.mesh_edges(picture, scene.frame)
     if len(scene.frame.mesh.region_names) > 1:
         return overlays.outline(picture, scene.frame)._replace(colour="white", alpha=0.5)
     return overlays.Line(overlays.NO_POINTS, "white")
+
+
+def _vertices(raster: Raster, mesh: Mesh, limits: Limits) -> Curve:
+    """An upright line at each vertex of a 1D mesh. Of those that crowd together, one is enough."""
+    places, (left, right) = raster.edges(mesh)[:, 0], raster.bounds[0]
+    columns = ((places - left) / (right - left) * _MOST_VERTICES).round()
+    places = np.repeat(places[np.unique(columns, return_index=True)[1]], 3)
+    return Curve(places, np.resize([*limits, np.nan], len(places)), PINNED, width=0.4)
 
 
 def line_of(scene: Scene, raster: Raster) -> Any:

@@ -85,11 +85,11 @@ class EstimateMap:
         self._decades = LastCall(lambda *_: Decades(_MOST_DECADES if flat else 4))
 
     def draw(self, scene: Scene, raster: Raster) -> None:
-        name, maps = scene.view.estimate, dict(scene.frame.estimates)
-        if (verified := scene.view.verified) and verified[0].frame() is scene.frame:
-            maps["verified"] = verified[1].map
+        name, mesh, maps = scene.view.estimate, scene.frame.mesh, scene.frame.estimates
+        verified = scene.view.verified
+        if name == "verified" and verified and verified[0].frame() is scene.frame:
+            mesh, maps = verified[1].mesh, {name: verified[1].map}
         name = name if name in maps else "estimate"
-        mesh = scene.frame.mesh
         values = np.asarray(maps.get(name, np.full(len(mesh), np.nan)), float)
         low, high = self._decades(scene.run, name).fit([values])
         if isinstance(self.plot, Map):
@@ -132,7 +132,8 @@ class OrderMap:
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         orders, (low, high) = scene.frame.orders.astype(float), _order_range(scene)
-        title = "Orders" if scene.frame.problem.adapt else "Orders (uniform)"
+        is_uniform = scene.frame.problem.numerics.order_rule == "fixed"
+        title = "Orders (uniform)" if is_uniform else "Orders"
         if isinstance(self.plot, Map):
             picture = Picture.of(raster, ElementOrder.of(scene.problem), scene.moment)
             self.plot.draw(picture.values, picture.on_scale((low, high)).colouring)

@@ -59,7 +59,7 @@ class CompareTab(Form):
             self._pinned_note,
             text("Accuracy", "heading"),
             text(
-                "The estimators see only the present step. To find the error that has built up, "
+                "The top bar estimates the error so far. To check it, and to see where it lies, "
                 "this solves the problem again, more finely, which takes about ten times as long."
             ),
             button("Check accuracy", self._start_check, disabled=self.checking),
@@ -136,7 +136,7 @@ class CompareTab(Form):
 def _about(pinned: Result | None, problem: Problem) -> str:
     if pinned is None:
         return ""
-    settings = controls.differences(problem.to_dict(), pinned.problem.to_dict())
+    settings = controls.differences(controls.tracking(problem).to_dict(), pinned.problem.to_dict())
     listed = []
     for key, value in list(settings.items())[:_MOST_DIFFERENCES]:
         if value is None:  # left out, so perhaps at its default

@@ -15,7 +15,15 @@ from rdlab.model.sections import Adapt
 _HIGHEST_OFFERED = 8
 _FIRST_TOLERANCE = 1e-3
 _STEPS = {"fixed": True, "by tolerance": False}
-_MARKINGS = {"by thresholds θ": "thetas", "by tolerance": "tolerance", "uniform": "uniform"}
+_MARKINGS = {
+    "rdlab chooses": "chosen",
+    "by thresholds θ": "thetas",
+    "by tolerance": "tolerance",
+    "uniform": "uniform",
+}
+_MESHINGS = {"rdlab chooses": "chosen", "fixed, of size h": "fixed", "refined from h": "refined"}
+_MESHINGS_OF_A_FILE = {"as in the file": "fixed", "refined from the file": "refined"}
+_TRACKING = {"tracked (restarts)": True, "not tracked (faster)": False}
 Describe = Callable[[Problem], SliderRange]
 
 
@@ -25,6 +33,7 @@ class MethodTab(Form):
             self.session.loads,
             bool(problem.time.step),
             _marking(problem),
+            _meshing(problem),
             not problem.domain.file,
         )
 
@@ -38,9 +47,7 @@ class MethodTab(Form):
             lambda name: {"time.scheme": name},
         )
         steps = self.select("Steps", _STEPS, lambda problem: bool(problem.time.step), self._steps)
-        step = (
-            controls.step_slider if problem.time.step else _tolerance("time", "Tolerance in time")
-        )
+        step = controls.step_slider if problem.time.step else _time_tolerance
         formulation = self.select(
             "Formulation",
             {"mixed": "mixed", "standard": "standard"},
@@ -57,15 +64,34 @@ class MethodTab(Form):
             text("Space", "heading"),
             row(self.select("Orders", _MARKINGS, _marking, self._marked), formulation),
             *self._order_sliders(_marking(problem)),
-            text("The mesh comes from a file.") if problem.domain.file else self.slider(_mesh_size),
+            *self._mesh_controls(problem),
+            text("Error", "heading"),
+            self.select(
+                "Error so far",
+                _TRACKING,
+                lambda problem: problem.time.track_error is not False,
+                lambda is_tracked: {"time.track_error": None if is_tracked else False},
+            ),
         ]
 
+    def _mesh_controls(self, problem: Problem) -> list[Any]:
+        if problem.domain.file:
+            return [self.select("Mesh", _MESHINGS_OF_A_FILE, _meshing, self._meshed)]
+        choice = self.select("Mesh (restarts)", _MESHINGS, _meshing, self._meshed)
+        if _meshing(problem) == "chosen":
+            return [choice, text("Elements are halved and joined again as the solution needs.")]
+        return [choice, self.slider(_mesh_size)]
+
     def _order_sliders(self, marking: str) -> list[Any]:
+        if marking == "chosen":
+            note = text()
+            self.follow(lambda problem: note.say(_chosen_orders(problem)))
+            return [note]
         if marking == "uniform":
             return [self.slider(_order("space.order", "Order", 0), whole=True)]
         marks = [_theta("theta_min", "lower below"), _theta("theta_max", "raise above")]
         if marking == "tolerance":
-            marks = [_tolerance("adapt", "Tolerance in space")]
+            marks = [_space_tolerance]
         return [
             *map(self.slider, marks),
             self.slider(_order("adapt.min_order", "Lowest order", 0), whole=True),
@@ -82,18 +108,48 @@ class MethodTab(Form):
     def _marked(self, marking: str) -> dict[str, Any]:
         problem, usual = self.session.problem, Adapt()
         low, high = problem.order_range
-        if marking == "uniform":
-            return {"adapt": None, "space.order": high}
-        limits = {"adapt.min_order": low if problem.adapt else min(low, 1), "adapt.max_order": high}
+        if marking in ("chosen", "uniform"):
+            mesh = problem.adapt.mesh if problem.adapt else None
+            adapt = None if mesh is None else {"mesh": mesh}
+            return {"adapt": adapt, "space.order": high if marking == "uniform" else None}
+        is_uniform = problem.numerics.order_rule == "fixed"
+        limits = {"adapt.min_order": min(low, 1) if is_uniform else low, "adapt.max_order": high}
         if marking == "tolerance":
-            return limits | {"adapt.tolerance": _FIRST_TOLERANCE}
+            return limits | {"adapt.tolerance": _space_tolerance(problem).value}
         return limits | {"adapt.theta_min": usual.theta_min, "adapt.theta_max": usual.theta_max}
+
+    def _meshed(self, meshing: str) -> dict[str, Any]:
+        problem = self.session.problem
+        settings: dict[str, Any] = {"adapt.mesh": True if meshing == "refined" else None}
+        if meshing != "refined" and not _has_order_rule(problem):
+            settings = {"adapt": None}  # an empty table would ask for thresholds
+        if not problem.domain.file:
+            size = problem.domain.h or _mesh_size(problem).value
+            settings["domain.h"] = None if meshing == "chosen" else size
+        return settings
+
+
+def _has_order_rule(problem: Problem) -> bool:
+    return problem.adapt is not None and problem.adapt.model_fields_set != {"mesh"}
 
 
 def _marking(problem: Problem) -> str:
-    if not problem.adapt:
-        return "uniform"
-    return "tolerance" if problem.adapt.tolerance else "thetas"
+    if not _has_order_rule(problem):
+        return "uniform" if "order" in problem.space.model_fields_set else "chosen"
+    return "tolerance" if problem.numerics.order_rule == "tolerance" else "thetas"
+
+
+def _meshing(problem: Problem) -> str:
+    if not problem.numerics.adapts_mesh:
+        return "fixed"
+    return "refined" if problem.domain.h or problem.domain.file else "chosen"
+
+
+def _chosen_orders(problem: Problem) -> str:
+    numerics, (low, high) = problem.numerics, problem.order_range
+    if numerics.order_rule == "fixed":
+        return f"Order {low} everywhere, as the mesh is fixed."
+    return f"From {low} to {high}, for a tolerance in space of {numerics.space_tolerance:g}."
 
 
 def _theta(name: str, meaning: str) -> Describe:
@@ -101,14 +157,17 @@ def _theta(name: str, meaning: str) -> Describe:
     return lambda p: SliderRange(f"adapt.{name}", label, getattr(p.adapt or Adapt(), name), 0, 1)
 
 
-def _tolerance(table: str, label: str) -> Describe:
-    def describe(problem: Problem) -> SliderRange:
-        value = getattr(getattr(problem, table), "tolerance", None) or _FIRST_TOLERANCE
-        return SliderRange(
-            f"{table}.tolerance", label, value, min(value, 1e-7), max(value, 0.1), True
-        )
+def _time_tolerance(problem: Problem) -> SliderRange:
+    return _tolerance("time.tolerance", "Tolerance in time", problem.numerics.time_tolerance)
 
-    return describe
+
+def _space_tolerance(problem: Problem) -> SliderRange:
+    value = problem.numerics.space_tolerance or _FIRST_TOLERANCE
+    return _tolerance("adapt.tolerance", "Tolerance in space", value)
+
+
+def _tolerance(key: str, label: str, value: float) -> SliderRange:
+    return SliderRange(key, label, value, min(value, 1e-7), max(value, 0.1), log=True)
 
 
 def _order(key: str, label: str, end: int) -> Describe:

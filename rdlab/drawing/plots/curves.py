@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from rdlab.results.result import Result
 
 _POINTS = 900
-_LOGARITHMIC = ("estimate", "sharp_estimate", "dt")
+_LOGARITHMIC = ("estimate", "sharp_estimate", "total_estimate", "dt")
 
 
 def profile(

@@ -40,7 +40,8 @@ def dataset(
     result: Result, resolution: Any, t: Any, flux: bool, given: Mapping[str, Any]
 ) -> xarray.Dataset:
     xr, problem = require("xarray", "export"), result.problem
-    axes = _axes(result.mesh, resolution, given)
+    mesh = result.frame().mesh
+    axes = _axes(mesh, resolution, given)
     times = result.times if t is None else _numbers(t, "t")
     dims = tuple(reversed(axes))
     shape = tuple(len(axes[name]) for name in dims)
@@ -50,13 +51,13 @@ def dataset(
 
     grids = np.meshgrid(*(axes[name] for name in dims), indexing="ij")
     points = np.column_stack([grid.ravel() for grid in reversed(grids)])
-    sampler = Sampler(result.mesh, points)
+    sampler = Sampler(mesh, points)
     series: dict[str, np.ndarray] = {}
     saved = []
     for number, time in enumerate(times):
         frame = result.frame(time)
         saved.append(frame.t)
-        for name, values in _fields(sampler, frame, flux).items():
+        for name, values in _fields(sampler.on(frame.mesh), frame, flux).items():
             if name not in series:
                 series[name] = np.full((len(times), *shape), np.nan)
             series[name][number] = values.reshape(shape)

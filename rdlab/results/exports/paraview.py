@@ -18,6 +18,7 @@ from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Fluxes
 from rdlab.geometry import simplex
+from rdlab.geometry.mesh import Mesh
 from rdlab.readers.files import replacing
 from rdlab.results.exports.options import free_name, whole_number
 from rdlab.space.points import Points
@@ -84,19 +85,23 @@ def subdivision(dimension: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Cells:
-    """The same in every frame, as ParaView's filters over time need."""
+    """Those of each frame's own mesh. On a fixed mesh they are the same in every frame."""
 
     def __init__(self, result: Result, resolution: int | None, flux: bool) -> None:
-        mesh, dimension = result.mesh, result.mesh.dimension
-        parts = _default_parts(result) if resolution is None else resolution
+        dimension, most = result.frame().mesh.dimension, int(result.column("elements").max())
+        parts = _default_parts(result, most) if resolution is None else resolution
         parts = whole_number(parts, "resolution", 1, 64)
-        size = len(mesh) * parts**dimension * (dimension + 9)
+        size = most * parts**dimension * (dimension + 9)
         limits.EXPORT_VALUES.check(size, "resolution", "Use a lower resolution")
-        local, cells = subdivision(dimension, parts)
-        elements = np.arange(len(mesh))
-        self._points = Points(mesh, elements, local)
-        self._owners = np.repeat(elements, len(cells))
+        self._result, self._subdivision = result, subdivision(dimension, parts)
         self._fluxes = Fluxes() if flux else None
+        self._mesh: Mesh | None = None
+
+    def _cut(self, mesh: Mesh) -> None:
+        result, (local, cells), dimension = self._result, self._subdivision, mesh.dimension
+        elements = np.arange(len(mesh))
+        self._mesh, self._points = mesh, Points(mesh, elements, local)
+        self._owners = np.repeat(elements, len(cells))
 
         positions = self._points.positions.reshape(-1, dimension)
         cells = (cells + len(local) * elements[:, None, None]).reshape(-1, dimension + 1)
@@ -112,6 +117,8 @@ class _Cells:
             self._activation[name] = result.activation(places)
 
     def write(self, frame: Frame, path: Path) -> None:
+        if frame.mesh is not self._mesh:
+            self._cut(frame.mesh)
         species = list(frame.problem.species)
         values = self._points.values(frame.layout.padded(frame.coefficients))
         on_points = dict(zip(species, values.reshape(len(species), -1), strict=True))
@@ -133,12 +140,12 @@ class _Cells:
         grid.write(path, file_format="vtu")
 
 
-def _default_parts(result: Result) -> int:
+def _default_parts(result: Result, elements: int) -> int:
     """Enough points to determine each polynomial, unless that makes very many cells."""
-    mesh = result.mesh
+    mesh = result.frame().mesh
     for_curves = 3 if mesh.curving else 0
-    order = max(result.problem.order_range[1], int(result.orders(0).max()), for_curves)
-    affordable = int((_MANY_CELLS / len(mesh)) ** (1 / mesh.dimension))
+    order = max(result.problem.order_range[1], int(result.frame(0).orders.max()), for_curves)
+    affordable = int((_MANY_CELLS / elements) ** (1 / mesh.dimension))
     return max(min(order * (2 if mesh.dimension == 1 else 1), affordable), 1)
 
 
