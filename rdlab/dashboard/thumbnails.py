@@ -16,6 +16,7 @@ from rdlab.dashboard.gallery import THUMBNAILS
 from rdlab.dashboard.panels.scales import Scale
 from rdlab.drawing.colours import species_colour
 from rdlab.drawing.on_axes import image_style
+from rdlab.drawing.overlays import mesh_edges
 from rdlab.drawing.picture import Picture
 from rdlab.drawing.quantities import offered
 from rdlab.drawing.raster import Raster
@@ -32,6 +33,7 @@ _MOMENTS = {
     "checkerboard": 0.67,
     "fibres": 0.78,
     "fitzhugh_nagumo": 0.67,
+    "invasion": 0.22,
     "nagumo": 0.5,
     "porous_fisher": 0.6,
     "reentry": 0.83,
@@ -58,6 +60,11 @@ def draw(result: Result) -> Image.Image:
         style = image_style(picture.colouring)
         axes.imshow(picture.pixels, origin="lower", interpolation="bilinear", **style)
         rows, columns = raster.shape
+        if result.problem.numerics.adapts_mesh:
+            edges, sides = mesh_edges(picture, result.frame()), np.diff(raster.bounds)[:, 0]
+            pixels = (edges.points - raster.bounds[:, 0]) / sides * (columns, rows) - 0.5
+            look = {"color": edges.colour, "alpha": edges.alpha, "lw": edges.width_on_paper}
+            axes.plot(*pixels.T, scalex=False, scaley=False, **look)
         if raster.points.inside(mesh).all() and columns < 1.5 * rows:
             axes.set_ylim(rows / 2 - 0.5 + np.array([-1, 1]) * columns * _HEIGHT / _WIDTH / 2)
     canvas = FigureCanvasAgg(figure)
