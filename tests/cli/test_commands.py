@@ -225,3 +225,12 @@ def test_serve_passes_on_its_options(rdlab, monkeypatch):
         (None, 5006, "localhost", True, ()),
         (problem, 8000, "localhost", False, ["lab"]),
     ]
+
+
+def test_the_summary_gives_the_gathered_error_if_it_is_tracked(rdlab):
+    assert "gathered" not in rdlab("run heat.toml")
+    said = rdlab("run heat.toml --set domain.h=none --set time.scheme=euler -o run.h5")
+    result = rd.open("run.h5")
+    gathered = float(re.search(r"gathered so far.* about (\S+)\.", said)[1])
+    assert gathered == pytest.approx(result.error("u") / result.norm("u"), rel=0.2)
+    assert f"{len(result.mesh_at(0.5))} elements of order" in said

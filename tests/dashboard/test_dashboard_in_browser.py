@@ -448,3 +448,27 @@ def test_a_closed_tab_ends_its_run_and_frees_its_place(open_page, monkeypatch):
 
         visitor.until(lambda: time.sleep(2) or is_let_in())
         late.goto("about:blank")
+
+
+def test_invasion_plays_with_its_mesh_following_the_front(server, open_page):
+    visitor = Visitor(open_page(f"{server}#preset=invasion"))
+
+    def now():
+        return float(re.match(r"t = ([\d.]+)|", visitor.clock.text_content())[1] or 0)
+
+    def radius_of_the_finest_edges():
+        x, y = np.array(visitor.model("field edges", "[[...model.data.x], [...model.data.y]]"))
+        ends = (x + 1j * y).reshape(-1, 3)[:, :2]
+        lengths = abs(ends[:, 1] - ends[:, 0])
+        return np.median(abs(ends[lengths <= np.quantile(lengths, 0.25)]))
+
+    visitor.until(lambda: now() > 0)
+    plot, early = visitor.model("field", "model.id"), radius_of_the_finest_edges()
+    visitor.until(lambda: now() > 30)
+    visitor.press("Pause")
+    expect(visitor.clock).to_contain_text("paused")
+    assert visitor.model("field", "model.id") == plot
+    expect(visitor.page.locator(".readouts .error")).to_contain_text("error so far")
+    assert visitor.problem() == rd.preset("invasion")
+    late, front = radius_of_the_finest_edges(), visitor.history()["front"].iloc[-1]
+    assert early < late == pytest.approx(front, abs=7)  # the star's arms reach farthest
