@@ -8,6 +8,7 @@ import sys
 from contextlib import ExitStack
 
 import distributed
+import moving_front
 import numpy as np
 import pandas
 import psutil
@@ -102,6 +103,14 @@ def test_a_tidy_table_in_the_order_of_the_grid(client):
     assert tiles[3].get_subplotspec().get_geometry()[:2] == (3, 2)
     assert tiles[3].lines[0].get_ydata() == pytest.approx(2 / np.e, rel=1e-4)
     assert len({tile.get_ylim() for tile in tiles}) == 1
+
+
+def test_cases_whose_meshes_adapt(client):
+    table = rd.sweep(moving_front.problem(1), {"time.end": [30, 60]}, client=client, progress=False)
+    assert table["total_estimate"].between(0, 1e-3).all()
+    for tile, t in zip(table.picture().axes, table["t"], strict=True):
+        x, values = tile.lines[0].get_data()
+        assert values == pytest.approx(moving_front.exact(x, t), abs=0.01)
 
 
 def test_failed_cases_are_rows(client):
