@@ -15,7 +15,6 @@ from rdlab.frames.frame import Frame
 from rdlab.geometry.locate import locate, relocate
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
-from rdlab.space import reference
 from rdlab.space.engines import engine_for
 from rdlab.space.equations import Equations
 from rdlab.space.points import Points
@@ -44,23 +43,6 @@ class Fluxes:
             return engine.system(frame.layout).flux(t, frame.coefficients, number)
 
 
-class _MovedPoints(Points):
-    """In another refinement. A picture's table of the basis is kept where elements have stayed."""
-
-    def __init__(self, old: Points, mesh: Mesh) -> None:
-        elements, local = relocate(old.mesh, old.elements, old.local[:, 0], mesh)
-        super().__init__(mesh, elements, local[:, None])
-        table = old._basis
-        if table is None or isinstance(table, np.ndarray):  # none yet, or a small one
-            return
-        modes = table.blocksize[1]
-        moved = np.flatnonzero((local != old.local[:, 0]).any(axis=1))
-        self._order, rows = reference.order_of(mesh.dimension, modes), table.data.copy()
-        rows[moved, 0] = reference.basis(self._order, local[moved])
-        entries = rows, elements.astype(np.int32), table.indptr
-        self._basis = type(table)(entries, shape=(len(rows), len(mesh) * modes))
-
-
 class Sampler:
     """Points of a domain, located once for each mesh and sampled in any frame. NaN outside."""
 
@@ -87,7 +69,8 @@ class Sampler:
         if not same_domain(mesh, old.mesh):
             return Sampler(mesh, self.points)
         moved = copy.copy(self)
-        moved.located, moved._latest = _MovedPoints(old, mesh), None
+        elements, local = relocate(old.mesh, old.elements, old.local[:, 0], mesh)
+        moved.located, moved._latest = Points(mesh, elements, local[:, None]), None
         return moved
 
     def field(self, frame: Frame, expression: str) -> np.ndarray:
