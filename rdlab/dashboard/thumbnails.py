@@ -63,8 +63,8 @@ def draw(result: Result) -> Image.Image:
         if result.problem.numerics.adapts_mesh:
             edges, sides = mesh_edges(picture, result.frame()), np.diff(raster.bounds)[:, 0]
             pixels = (edges.points - raster.bounds[:, 0]) / sides * (columns, rows) - 0.5
-            look = {"color": edges.colour, "alpha": edges.alpha, "lw": edges.width_on_paper}
-            axes.plot(*pixels.T, scalex=False, scaley=False, **look)
+            axes.autoscale(False)
+            axes.plot(*pixels.T, color=edges.colour, alpha=edges.alpha, lw=edges.width_on_paper)
         if raster.points.inside(mesh).all() and columns < 1.5 * rows:
             axes.set_ylim(rows / 2 - 0.5 + np.array([-1, 1]) * columns * _HEIGHT / _WIDTH / 2)
     canvas = FigureCanvasAgg(figure)
