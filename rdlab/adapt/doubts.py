@@ -19,6 +19,7 @@ from rdlab.space.points import Points
 from rdlab.space.protocol import System
 
 _UNDERSHOOT_WARNING, _UNDERSHOOT_ERROR = 0.05, 0.3  # of the species' peak, in an element's mean
+SETTLING = 0.1  # of the run
 _FEW_STEPS = 10
 _UNRESOLVED, _GATHERED = 0.05, 0.025  # relative errors: of one step, and of the run
 _COARSE_TAIL = 1.25  # times the size that a run would choose for itself
@@ -96,7 +97,8 @@ def of_resolution(
 
 def gathered(problem: Problem, t: float, error: float, is_full: bool) -> Iterator[tuple[str, str]]:
     """`is_full` says that the mesh has as many elements as it may."""
-    if not error <= _GATHERED:
+    is_early = t < SETTLING * problem.time.end  # the error of a jump in the data then still fades
+    if not error <= (_UNRESOLVED if is_early else _GATHERED):
         message = f"By t = {t:.4g} the run has gathered an error of about {error:.1%}. "
         if is_full and problem.numerics.adapts_mesh:
             message += (

@@ -67,7 +67,10 @@ def chosen(equations: Equations, demands: Demands) -> FirstLayout:
         initial = initial._replace(values=values)
     layout, _ = initial_orders(problem, initial, None)
     if equations.numerics.order_rule == "tolerance":
-        orders = marking.smooth(np.where(in_tail, order, layout.orders), layout.mesh.neighbours)
+        for_tails = tails.least_orders(
+            equations, surveyed.rest.steepness * in_tail, leaves.diameters
+        )
+        orders = marking.smooth(np.maximum(for_tails, layout.orders), layout.mesh.neighbours)
         layout = Layout(layout.mesh, orders)
     return FirstLayout(initial, layout, surveyed.rest, data_checks.beyond_limits(unresolved))
 

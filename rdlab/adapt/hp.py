@@ -93,7 +93,10 @@ def next_layout(
         if not repeats:
             orders = _lowered(errors, new, orders, busy, share, numerics.order_range)
         with_tail = overlay(finer, new)
-        orders[with_tail.largest_in_new(in_tail[with_tail.old])] = numerics.order_range[1]
+        steepness = with_tail.largest_in_new(
+            (found.rest.steepness[parents] * in_tail)[with_tail.old]
+        )
+        orders = np.maximum(orders, tails.least_orders(equations, steepness, new.diameters))
     orders = marking.smooth(orders, mesh.neighbours) if numerics.order_rule != "fixed" else orders
     return layout if same and np.array_equal(orders, layout.orders) else Layout(mesh, orders)
 

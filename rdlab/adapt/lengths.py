@@ -33,7 +33,9 @@ class Linearised:
             self.rates = kinetics.evaluate(kinetics.whole, place, means[..., None])[..., 0]
             for ahead in _AHEAD if kinetics.whole.uses("t") else ():
                 place["t"] = np.float64(t + ahead * max(equations.problem.time.end - t, 0))
-                self._later.append(kinetics.jacobians(kinetics.whole, place, means[..., None], scales))
+                self._later.append(
+                    kinetics.jacobians(kinetics.whole, place, means[..., None], scales)
+                )
         self.diffusivities = np.zeros((len(mesh), len(state)))
         for number, diffusivity in equations.diffusivities.items():
             self.diffusivities[:, number] = diffusivity.at_centres(mesh, t, means)
@@ -50,11 +52,11 @@ class Linearised:
             if equations.diffusivities[number].nonlinear:  # it vanishes at a front's very edge
                 spreads[:, number] = spreads[:, number].max() / 4
         lengths = np.sqrt(np.where(spreads > 0, spreads / rates, np.inf)).min(axis=1)
-        fallback = _WITHOUT_DIFFUSION[mesh.dimension] * mesh.extent
-        if len(diffusing) < len(rates):  # nothing smooths the others
-            fallback = min(fallback * 10, lengths.min())
-            return np.minimum(lengths, fallback) if diffusing else np.full(len(mesh), fallback / 10)
-        return np.where(np.isfinite(lengths), lengths, fallback)
+        unsmoothed = _WITHOUT_DIFFUSION[mesh.dimension] * mesh.extent
+        if np.isinf(lengths).all():
+            return np.full(len(mesh), unsmoothed)
+        lengths = np.where(np.isinf(lengths), lengths.min(), lengths)
+        return np.minimum(lengths, 10 * unsmoothed) if len(diffusing) < len(rates) else lengths
 
     def distances_to_rest(self, elements: np.ndarray, growth: float) -> np.ndarray:
         """About how far each species is from a state of rest, where none grows faster than this."""
@@ -90,6 +92,7 @@ def _by_kinds(jacobians: np.ndarray, diffusivities: np.ndarray) -> tuple[np.ndar
     _, examples, kinds = np.unique(number_rows(marks), return_index=True, return_inverse=True)
     growth, wavenumbers = _instabilities(jacobians[examples], diffusivities[examples])
     return growth[kinds], wavenumbers[kinds]
+
 
 def _rounded(columns: np.ndarray) -> np.ndarray:
     sizes = abs(columns).max(axis=0)

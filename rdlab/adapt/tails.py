@@ -109,6 +109,12 @@ def largest_diameters(
     return _SIZES[equations.first_mesh.dimension] * modes_across * lengths
 
 
+def least_orders(equations: Equations, steepness: np.ndarray, diameters: np.ndarray) -> np.ndarray:
+    """That carry the tail on elements of this size, with one to spare where the range allows."""
+    orders = np.ceil(diameters * steepness / _SIZES[equations.first_mesh.dimension])
+    return orders.clip(*equations.numerics.order_range).astype(int)
+
+
 def too_coarse(equations: Equations, layout: Layout, found: Tails) -> np.ndarray:
     return found.unresolved & (
         layout.mesh.leaves.diameters > largest_diameters(equations, found.rest)

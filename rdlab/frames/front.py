@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from rdlab.errors import ProblemError
@@ -83,7 +81,3 @@ class FrontTracker:
         last = crossings[-1]
         fraction = excess[last] / (excess[last] - excess[last + 1])
         return float(self._distances[last] + fraction * self._distances[1])
-
-
-def activation_at(sampler: Sampler, activation: Any) -> np.ndarray:
-    return activation.at(sampler)

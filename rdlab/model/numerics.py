@@ -22,7 +22,7 @@ class _Choice(NamedTuple):
 _CHOICES = {
     1: _Choice((3, 7), 1e-4, 2e-5),
     2: _Choice((2, 6), 1e-3, 1e-4),
-    3: _Choice((1, 4), 5e-3, 2e-4),
+    3: _Choice((1, 3), 1e-2, 1e-3),
 }
 _SCHEME = "ark4"  # at these tolerances it takes half the steps of `ark3`, or fewer
 # What the orders 0, 1 and 2 can reach in 2D and 3D with a mesh of sensible size.

@@ -14,8 +14,7 @@ from rdlab.model.schemes import SCHEMES
 from rdlab.run.adapting import Attempt, is_survey_due
 from rdlab.run.setup import Setup
 
-# Shares of the run. Until then, a jump in the initial data is no reason to warn.
-_SETTLING, _FIRST_FRAME = 0.1, 0.02
+_FIRST_FRAME = 0.02  # of the run; before it, the checks of the data speak for the start
 _STABLE_SHARE = 0.9
 _FIXED_MESH_SURVEYS = 50  # steps apart
 _LONG_GROWTH = 15  # powers of e, from which the speed of a tail tells
@@ -48,7 +47,7 @@ def _checked(setup: Setup, attempt: Attempt, thorough: bool) -> tuple[State, dic
     if problem.time.step:
         rates = rates_on_the_way(system, t, old.coefficients, attempt.inner, values, rates)
     found = dict(doubts.of_stability(system, t, dt, values, rates, trusted))
-    if thorough and t >= _SETTLING * problem.time.end:
+    if thorough and t >= doubts.SETTLING * problem.time.end:
         found.update(doubts.of_resolution(problem, state.layout, t, attempt.estimates.relative))
     if not problem.time.step:  # at a steady state the error estimate is blind to instability
         state = replace(state, dt=min(state.dt, setup.clock.longest_step))

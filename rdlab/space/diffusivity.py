@@ -24,7 +24,7 @@ _WETTING = 0.01
 
 # One that is zero in a region or for a time is held far lower, so that nothing leaks; but not so
 # far below its largest value in the same element that their matrix is lost to rounding.
-_SEALED, _CONTRAST = 1e-8, 1e-8
+_SEALED, _CONTRAST = 1e-8, 1e-4
 
 
 class StageError(SolverError):

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from rdlab.geometry.mesh import Mesh
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import Leaves, overlay
+from rdlab.geometry.mesh import Mesh
 from rdlab.readers.meshes.indexing import number_rows
 from rdlab.space import reference
 from rdlab.space.layout import Layout

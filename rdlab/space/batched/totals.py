@@ -52,7 +52,11 @@ class Totals:
 
 
 def loses_totals(
-    pieces: Sequence[Piece], transfer: Sequence[Piece], constant: np.ndarray, mass: float, may_vanish: bool
+    pieces: Sequence[Piece],
+    transfer: Sequence[Piece],
+    constant: np.ndarray,
+    mass: float,
+    may_vanish: bool,
 ) -> bool:
     """Whether rounding tells on a facet system that gives the function 1 this much weight.
 
