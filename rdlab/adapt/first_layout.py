@@ -23,7 +23,7 @@ from rdlab.space.layout import Layout
 
 _SHARE = 0.3  # of the tolerance: what the initial data loses is never regained
 _ROUGH_WEIGHT = 0.1  # diffusion soon smooths away most of what a jump or noise leaves
-_ROUGH_SIZE = 2  # times the smallest elements of the run
+_ROUGH_SIZE = 4  # times the smallest elements of the run
 _UNDERFLOWING = 1e-280
 _STEEP = 0.8  # of a front's own tail; the longest edge overstates the way down
 

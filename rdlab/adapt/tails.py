@@ -76,7 +76,8 @@ def survey(
     growth, steepness = np.zeros((2, len(mesh)))
     quiet = np.flatnonzero(is_quiet.any(axis=0) & equations.kinetics.has_feedback)
     growth[quiet], steepness[quiet] = linearised.instabilities(quiet)
-    steepness[growth * equations.problem.time.end < _MATTERS] = 0
+    harmless = growth * equations.problem.time.end < _MATTERS
+    growth[harmless] = steepness[harmless] = 0
     faint = sizes <= _QUIET * sizes.max(axis=1, keepdims=True)
     for among in faint[equations.recovering]:  # a tail may cross stable ground to reach more
         steepness[among & (steepness == 0)] = steepness[among].max(initial=0)
@@ -88,7 +89,7 @@ def survey(
     )
     errors = np.maximum(np.sqrt(error_squares / mesh.volumes), _top_modes(layout, padded) * sizes)
     relative = np.divide(errors, variations, out=np.zeros(sizes.shape), where=varies).max(axis=0)
-    rest = Rest(background, float(growth[steepness > 0].max(initial=0)), steepness)
+    rest = Rest(background, float(growth.max()), steepness)
     return Tails(rest, relative > _UNRESOLVED, relative > _WELL_RESOLVED)
 
 

@@ -38,7 +38,7 @@ class Activation(NamedTuple):
         self, layout: Layout, level: float, span: tuple[float, float], ends: list[np.ndarray]
     ) -> Activation:
         """`ends` are the followed species before and after the step."""
-        mesh, times = self._covering(layout.mesh)
+        mesh, times = self._covering(layout, ends[0], level, span[0])
         after = _on_lattice(layout, ends[1], mesh, times.shape[1])
         reached = np.isnan(times) & (after >= level)
         if not reached.any():
@@ -65,9 +65,9 @@ class Activation(NamedTuple):
         nearest = np.linalg.norm(points.local[:, :, None] - lattice.points, axis=3).argmin(axis=2)
         return np.where(np.isnan(smooth), np.take_along_axis(own, nearest, axis=1), smooth)
 
-    def _covering(self, mesh: Mesh) -> Activation:
-        """On a mesh that is at least as fine as this one too."""
-        old = self.mesh.leaves
+    def _covering(self, layout: Layout, vector: np.ndarray, level: float, t: float) -> Activation:
+        """On a mesh that is also as fine as the layout's, where the species is `vector` at t."""
+        old, mesh = self.mesh.leaves, layout.mesh
         if mesh is self.mesh or len(old.finest_with(mesh.leaves)) == len(old):
             return self
         finer = finest_of([self.mesh, mesh])
@@ -77,7 +77,24 @@ class Activation(NamedTuple):
         places = simplex.barycentric(lattice.points) @ finer.leaves.frames[halved]
         local = (places - outer[:, -1:]) @ np.linalg.inv(outer[:, :-1] - outer[:, -1:])
         times[halved] = self._at(Points(self.mesh, holders[halved], local))
+        # Where the front is inside an element, the species itself says which points it has passed.
+        own = self.times[holders[halved]]
+        is_above = _on_lattice(layout, vector, finer, own.shape[1])[halved] >= level
+        crossed = np.isnan(own).any(axis=1) & ~np.isnan(own).all(axis=1)
+        planes = np.minimum(_on_fitted_planes(own[crossed], lattice.points, local[crossed]), t)
+        is_passed = is_above[crossed] | (planes < np.nanmean(own[crossed], axis=1, keepdims=True))
+        times[np.flatnonzero(halved)[crossed]] = np.where(is_passed, planes, np.nan)
         return Activation(finer, times)
+
+
+def _on_fitted_planes(times: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """For each element, a plane through its times at the `known` points, at the `wanted` ones."""
+    counted, means = ~np.isnan(times), np.nanmean(times, axis=1, keepdims=True)
+    centres = (counted @ known / counted.sum(axis=1, keepdims=True))[:, None]
+    slopes = np.matvec(
+        np.linalg.pinv((known - centres) * counted[..., None]), np.nan_to_num(times - means)
+    )
+    return np.maximum(means + np.matvec(wanted - centres, slopes), 0)
 
 
 def followed_level(problem: Problem) -> tuple[int, float]:

@@ -100,7 +100,7 @@ def jolt_at(system: System, t: float, values: np.ndarray) -> Jolt:
         reaction_rates(system, t, values),
         min(time.end / 150, (time.save_every or math.inf) / 3),
     )
-    settling = 1 / max(1 / unseen, 2 * rates.decay, 2 * rates.growth)
+    settling = 1 / max(1 / unseen, rates.decay, rates.growth)
     return Jolt(t, settling / 10 if system.layout.mesh.dimension == 1 else settling)  # 1D is cheap
 
 

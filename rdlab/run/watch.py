@@ -17,6 +17,8 @@ from rdlab.run.setup import Setup
 _FIRST_FRAME = 0.02  # of the run; before it, the checks of the data speak for the start
 _STABLE_SHARE = 0.9
 _FIXED_MESH_SURVEYS = 50  # steps apart
+_GROWTH_ERRORS = {3: 0.015, 4: 8e-4}  # of `ark3` and `ark4` on u' = u at a step of 1
+_LONGEST_GAIN = 300  # powers of e; only a front gains more, and that is merely shifted
 _LONG_GROWTH = 15  # powers of e, from which the speed of a tail tells
 
 
@@ -64,10 +66,14 @@ def _with_step_below(limit: float, old: State, state: State) -> State:
 
 def _step_for_tails(setup: Setup, state: State) -> float:
     """No norm sees the error with which a tail grows, so the step is held to its rate."""
-    if state.rest.growth * setup.problem.time.end < _LONG_GROWTH or not state.peaks.any():
+    growth = state.rest.growth
+    gain = growth * setup.problem.time.end
+    if gain < _LONG_GROWTH or not state.peaks.any():
         return np.inf
     order = SCHEMES[setup.numerics.scheme].order
-    return (1500 * setup.numerics.time_tolerance) ** (1 / order) * (order - 2) / state.rest.growth
+    whole = min(200 * setup.numerics.time_tolerance, 0.02)
+    allowed = whole / min(gain, _LONGEST_GAIN)  # in each power of e
+    return (allowed / _GROWTH_ERRORS[order]) ** (1 / order) / growth
 
 
 def _surveyed(setup: Setup, attempt: Attempt, state: State, found: dict[str, str]) -> State:
