@@ -125,7 +125,7 @@ def of_tails(
     excess = mesh.diameters / widest * (found.unresolved & is_ahead)
     if excess.max() > _COARSE_TAIL:
         where = advice.place(mesh.centres[excess.argmax()])
-        size = problem.domain.h and problem.domain.h / excess.max()
+        size = problem.domain.h and 0.8 * problem.domain.h / excess.max()
         yield (
             "tail",
             f"A front invades an unstable state, and near {where} "

@@ -15,6 +15,7 @@ from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.rest import Rest
 from rdlab.adapt.sharp import degree_squares
 from rdlab.geometry.bisection import Leaves, overlay
+from rdlab.space import reference
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
 from rdlab.space.protocol import System
@@ -25,9 +26,6 @@ _MATTERS = 5  # powers of e by which the run could amplify a disturbance
 _UNRESOLVED, _WELL_RESOLVED = 1e-3, 1e-6  # an element's error over its own variation
 _ROUNDING = 1e-15
 _LOUD = 1e-13  # of the species' largest deviation; more than this is never taken away
-# The longest edge times the tail's steepness, for each order + 1, by dimension. Up to there a
-# Fisher front is within 0.05% of its speed, and a third beyond it several percent off.
-_SIZES = {1: 0.7, 2: 1.05, 3: 1.1}
 _DEPTH_FACTORS, _DEEPEST_CUTS = {1: 4, 2: 3, 3: 3}, {1: 200, 2: 69, 3: 46}
 
 
@@ -90,13 +88,26 @@ def survey(
     errors = np.maximum(np.sqrt(error_squares / mesh.volumes), _top_modes(layout, padded) * sizes)
     relative = np.divide(errors, variations, out=np.zeros(sizes.shape), where=varies).max(axis=0)
     rest = Rest(background, float(growth.max()), steepness)
-    return Tails(rest, relative > _UNRESOLVED, relative > _WELL_RESOLVED)
+    unresolved = relative > _UNRESOLVED
+    if unresolved.any():  # the tail moves on before the next survey
+        unresolved |= mesh.leaves.spread(unresolved) & (steepness > 0) & (sizes > 0).all(axis=0)
+    return Tails(rest, unresolved, unresolved | (relative > _WELL_RESOLVED))
 
 
 def _top_modes(layout: Layout, padded: np.ndarray) -> np.ndarray:
     """A fifth of the highest degree stands for the error, if that has underflowed."""
     squares = degree_squares(padded, layout.mesh) / layout.mesh.volumes[:, None]
     return np.sqrt(squares[:, np.arange(len(layout.mesh)), layout.orders]) / 5
+
+
+def _sizes(dimension: int) -> np.ndarray:
+    """For each order, the longest edge times the steepness of a tail that an element carries.
+
+    Measured on Fisher's front, which up to there is within 0.05% of its speed, and a third beyond
+    several percent off. In 1D, what a short step leaks must also fall off faster than the tail.
+    """
+    modes = np.arange(1, 32)
+    return np.minimum(0.7 * modes, 1.25 * modes**0.5) if dimension == 1 else 0.95 * modes
 
 
 def largest_diameters(
@@ -106,20 +117,33 @@ def largest_diameters(
     (low, high), steepness = equations.numerics.order_range, rest.steepness
     assured = low if equations.numerics.order_rule == "fractions" else high
     lengths = np.divide(1, steepness, out=np.full(len(steepness), np.inf), where=steepness > 0)
-    modes_across = 1 + (assured if orders is None else orders)
-    return _SIZES[equations.first_mesh.dimension] * modes_across * lengths
+    return _sizes(equations.first_mesh.dimension)[assured if orders is None else orders] * lengths
 
 
 def least_orders(equations: Equations, steepness: np.ndarray, diameters: np.ndarray) -> np.ndarray:
     """That carry the tail on elements of this size, with one to spare where the range allows."""
-    orders = np.ceil(diameters * steepness / _SIZES[equations.first_mesh.dimension])
-    return orders.clip(*equations.numerics.order_range).astype(int)
+    orders = _sizes(equations.first_mesh.dimension).searchsorted(diameters * steepness) + 1
+    return orders.clip(*equations.numerics.order_range)
 
 
 def too_coarse(equations: Equations, layout: Layout, found: Tails) -> np.ndarray:
     return found.unresolved & (
         layout.mesh.leaves.diameters > largest_diameters(equations, found.rest)
     )
+
+
+def has_outrun(
+    equations: Equations, layout: Layout, old: np.ndarray, new: np.ndarray, rest: Rest
+) -> bool:
+    """A cheap test, between surveys, for a tail that has just entered too large an element."""
+    large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
+    if not large.any():
+        return False
+    top_counts = reference.mode_counts(layout.mesh.dimension)[layout.orders - 1]
+    is_top = np.arange(layout.size) >= (layout.starts + top_counts)[layout.owners]
+    deviations = layout.plus_constants(np.vstack([old, new]), -np.tile(rest.background, 2))
+    is_rough = layout.largest(deviations * is_top) > 5 * _UNRESOLVED * layout.largest(deviations)
+    return bool((is_rough[len(old) :] & ~is_rough[: len(old)] & large).any())
 
 
 def is_resting(layout: Layout, state: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ class Activation(NamedTuple):
         self, layout: Layout, level: float, span: tuple[float, float], ends: list[np.ndarray]
     ) -> Activation:
         """`ends` are the followed species before and after the step."""
-        mesh, times = self._covering(layout, ends[0], level, span[0])
+        mesh, times = self._covering(layout, level, span, ends)
         after = _on_lattice(layout, ends[1], mesh, times.shape[1])
         reached = np.isnan(times) & (after >= level)
         if not reached.any():
@@ -65,8 +65,10 @@ class Activation(NamedTuple):
         nearest = np.linalg.norm(points.local[:, :, None] - lattice.points, axis=3).argmin(axis=2)
         return np.where(np.isnan(smooth), np.take_along_axis(own, nearest, axis=1), smooth)
 
-    def _covering(self, layout: Layout, vector: np.ndarray, level: float, t: float) -> Activation:
-        """On a mesh that is also as fine as the layout's, where the species is `vector` at t."""
+    def _covering(
+        self, layout: Layout, level: float, span: tuple[float, float], ends: list[np.ndarray]
+    ) -> Activation:
+        """As it was before this step, on a mesh that is also as fine as the layout's."""
         old, mesh = self.mesh.leaves, layout.mesh
         if mesh is self.mesh or len(old.finest_with(mesh.leaves)) == len(old):
             return self
@@ -79,11 +81,16 @@ class Activation(NamedTuple):
         times[halved] = self._at(Points(self.mesh, holders[halved], local))
         # Where the front is inside an element, the species itself says which points it has passed.
         own = self.times[holders[halved]]
-        is_above = _on_lattice(layout, vector, finer, own.shape[1])[halved] >= level
         crossed = np.isnan(own).any(axis=1) & ~np.isnan(own).all(axis=1)
-        planes = np.minimum(_on_fitted_planes(own[crossed], lattice.points, local[crossed]), t)
-        is_passed = is_above[crossed] | (planes < np.nanmean(own[crossed], axis=1, keepdims=True))
-        times[np.flatnonzero(halved)[crossed]] = np.where(is_passed, planes, np.nan)
+        rows, own, t = np.flatnonzero(halved)[crossed], own[crossed], span[0]
+        before, after = (_on_lattice(layout, end, finer, times.shape[1])[rows] for end in ends)
+        lately = t - (span[1] - t) * (before - level) / np.maximum(after - before, 1e-300)
+        planes = np.minimum(_on_fitted_planes(own, lattice.points, local[crossed]), t)
+        is_recent = lately > np.nanmax(own, axis=1, keepdims=True)
+        is_passed = (before >= level) | (planes < np.nanmean(own, axis=1, keepdims=True))
+        times[rows] = np.where(
+            is_passed, np.where(is_recent & (before >= level), lately, planes), np.nan
+        )
         return Activation(finer, times)
 
 

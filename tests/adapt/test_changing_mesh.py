@@ -18,6 +18,7 @@ NAGUMO = rd.Problem(
     front={"species": "u", "level": 0.5, "start": [0], "end": [200]},
     activation={"species": "u", "level": 0.5},
 )
+SOLID = {"time.step": 1e-3, "adapt.max_order": 2, "adapt.tolerance": 0.03}
 SPEED = 0.8 / 2**0.5
 
 
@@ -53,9 +54,7 @@ def nagumo():
         (spreading({**SQUARE, "h": 0.8}, "xy", **{"adapt.mesh": True}), 1e-3),
         (spreading({"shape": "disk", "radius": 1.1}, "xy"), 1e-3),
         (
-            spreading(
-                {**SQUARE, "shape": "box", "z": [-1, 1]}, "xyz", 0.003, **{"time.step": 1e-3}
-            ),
+            spreading({**SQUARE, "shape": "box", "z": [-1, 1]}, "xyz", 0.003, **SOLID),
             2e-2,
         ),
     ],
@@ -79,7 +78,7 @@ def test_a_peak_spreads_across_periodic_corners_and_the_mesh_coarsens_again():
     )
     around = result.sample("u", [[0.75, -0.97], [-0.85, -0.97], [0.95, -0.77], [0.95, 0.83]])
     assert around == pytest.approx(around[0], rel=2e-3)
-    assert len(result.mesh_at()) < 0.7 * len(result.mesh_at(0))
+    assert result.mesh_at().sizes.min() > result.mesh_at(0).sizes.min()
     assert result.column("mass.u") == pytest.approx(result.integral("u"), rel=2e-12)
 
 
