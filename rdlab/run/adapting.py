@@ -65,9 +65,9 @@ def layout_to_repeat_on(setup: Setup, attempt: Attempt, repeats: int) -> Layout 
     if not (overrun or too_large or is_jolted):
         return None
     review = _Review(setup, attempt)
-    if not overrun and review.curable_error <= _REPEAT_ABOVE:
-        if not (is_jolted and tails.too_coarse(setup.equations, layout, review.tails).any()):
-            return None
+    is_noisy = is_jolted and tails.too_coarse(setup.equations, layout, review.tails).any()
+    if not (overrun or is_noisy or review.curable_error > _REPEAT_ABOVE):
+        return None
     finer = review.next_layout(repeats + 1)
     return None if finer is layout else finer
 
