@@ -58,7 +58,8 @@ def _summarise(name: str, outcomes: list[Trial], costs: list[float]) -> None:
         f"  estimate over error, for {judged.sum()} errors from 1e-5 to 0.1: "
         f"{ratios.min():.2f} to {ratios.max():.2f}, median {np.median(ratios):.2f}; "
         f"beyond a factor 5: {(abs(np.log(ratios)) > np.log(5)).sum()}\n"
-        f"  time with tracking over without: median {np.median(costs):.2f}, largest {max(costs):.2f}\n"
+        f"  time with tracking over without: median {np.median(costs):.2f}, "
+        f"largest {max(costs):.2f}\n"
         f"  CPU seconds: median {np.median(seconds):.1f}, largest {seconds.max():.1f}"
     )
 

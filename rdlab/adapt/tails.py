@@ -136,6 +136,8 @@ def has_outrun(
     equations: Equations, layout: Layout, old: np.ndarray, new: np.ndarray, rest: Rest
 ) -> bool:
     """A cheap test, between surveys, for a tail that has just entered too large an element."""
+    if not rest.growth:
+        return False
     large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
     if not large.any():
         return False

@@ -60,12 +60,12 @@ def layout_to_repeat_on(setup: Setup, attempt: Attempt, repeats: int) -> Layout 
     overrun, before = attempt.tail.overrun, attempt.before
     allowed = _REPEAT_ABOVE * numerics.space_tolerance
     too_large = is_due(setup, before) and np.linalg.norm(estimates.keen) > allowed
-    # The first step after a jump sends noise far ahead, also over ground that is not at rest.
-    is_jolted = before.t == before.jolt.t and before.rest.growth > 0
-    if not (overrun or too_large or is_jolted):
+    ends = before.coefficients, attempt.after.coefficients
+    outrun = tails.has_outrun(setup.equations, layout, *ends, before.rest)
+    if not (overrun or too_large or outrun):
         return None
     review = _Review(setup, attempt)
-    is_noisy = is_jolted and tails.too_coarse(setup.equations, layout, review.tails).any()
+    is_noisy = outrun and tails.too_coarse(setup.equations, layout, review.tails).any()
     if not (overrun or is_noisy or review.curable_error > _REPEAT_ABOVE):
         return None
     finer = review.next_layout(repeats + 1)
@@ -120,9 +120,6 @@ def _with_next_mesh(setup: Setup, attempt: Attempt, state: State) -> tuple[State
     if demands.has_moving_fields:
         urgent |= len(demands.with_moving_fields(leaves, _coming_times(attempt))) > len(leaves)
     surveying = is_survey_due(state.steps // setup.numerics.adapt_every)
-    if state.rest.growth and not surveying:
-        ends = attempt.before.coefficients, state.coefficients
-        surveying = tails.has_outrun(setup.equations, layout, *ends, state.rest)
     error = np.linalg.norm(attempt.estimates.keen) / setup.numerics.space_tolerance
     if not (urgent or surveying or error > _ACT_ABOVE):
         return state, layout
