@@ -19,9 +19,10 @@ from rdlab.space.points import Points
 from rdlab.space.protocol import System
 
 _UNDERSHOOT_WARNING, _UNDERSHOOT_ERROR = 0.05, 0.3  # of the species' peak, in an element's mean
+SETTLING = 0.1  # of the run
 _FEW_STEPS = 10
 _UNRESOLVED, _GATHERED = 0.05, 0.025  # relative errors: of one step, and of the run
-_COARSE_TAIL = 1.5  # times the size that a run would choose for itself
+_COARSE_TAIL = 1.25  # times the size that a run would choose for itself
 _FAR_AHEAD = 1e-3  # of a species' largest deviation from rest
 
 
@@ -31,10 +32,11 @@ def of_stability(
     """Raises if a species has sunk far below zero."""
     problem, kinetics = system.equations.problem, system.equations.kinetics
     limit = stable_step(problem, rates)
-    if problem.time.step and dt > limit and not SCHEMES[problem.time.scheme].warning:
+    if problem.time.step and dt > limit and not SCHEMES[problem.numerics.scheme].warning:
         message = (
             f"At t = {t:.4g} the step, {dt:.3g}, is too long for the reaction of "
-            f"'{rates.species}': '{problem.time.scheme}' is stable there only up to {limit:.3g}. "
+            f"'{rates.species}': '{problem.numerics.scheme}' is stable there only up to "
+            f"{limit:.3g}. "
             f"Set time.step = {limit / 2:.2g}, or remove it so that steps adapt."
         )
         yield "step", message
@@ -52,7 +54,7 @@ def of_stability(
                 f"species.{name}.guard_undershoots = false."
             )
             if lowest < -_UNDERSHOOT_ERROR * size:
-                if SCHEMES[problem.time.scheme].warning:
+                if SCHEMES[problem.numerics.scheme].warning:
                     raise blow_up(system, t, dt, state, number, True)
                 remedy = {"time.step": float(f"{dt / 3:.1g}")} if problem.time.step else {}
                 raise SolverError(message, remedy)
@@ -64,8 +66,8 @@ def _production(system: System, t: float, amplitudes: np.ndarray, species: int) 
     mesh, kinetics = system.layout.mesh, system.equations.kinetics
     centres = Points.centres_of(mesh)
     values = np.where(np.arange(len(amplitudes)) == species, 0, amplitudes)[:, None, None]
-    place = centres.variables(kinetics.explicit, system.time(t))
-    rates = kinetics.evaluate(kinetics.explicit, place, values * np.ones(centres.shape))
+    place = centres.variables(kinetics.whole, system.time(t))
+    rates = kinetics.evaluate(kinetics.whole, place, values * np.ones(centres.shape))
     return float(np.nan_to_num(rates[species], posinf=0).max())
 
 
@@ -95,7 +97,8 @@ def of_resolution(
 
 def gathered(problem: Problem, t: float, error: float, is_full: bool) -> Iterator[tuple[str, str]]:
     """`is_full` says that the mesh has as many elements as it may."""
-    if not error <= _GATHERED:
+    is_early = t < SETTLING * problem.time.end  # the error of a jump in the data then still fades
+    if not error <= (_UNRESOLVED if is_early else _GATHERED):
         message = f"By t = {t:.4g} the run has gathered an error of about {error:.1%}. "
         if is_full and problem.numerics.adapts_mesh:
             message += (
@@ -122,7 +125,7 @@ def of_tails(
     excess = mesh.diameters / widest * (found.unresolved & is_ahead)
     if excess.max() > _COARSE_TAIL:
         where = advice.place(mesh.centres[excess.argmax()])
-        size = problem.domain.h and problem.domain.h / excess.max()
+        size = problem.domain.h and 0.8 * problem.domain.h / excess.max()
         yield (
             "tail",
             f"A front invades an unstable state, and near {where} "

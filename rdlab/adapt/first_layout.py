@@ -13,7 +13,8 @@ from rdlab.adapt.estimates import FAINT_VARIATION
 from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.orders import initial_orders
 from rdlab.adapt.rest import Rest
-from rdlab.geometry.bisection import Leaves
+from rdlab.geometry.bisection import DEEPEST, Leaves
+from rdlab.geometry.mesh import Mesh
 from rdlab.geometry.refined import mesh_of
 from rdlab.model.data_fields import initial_fields
 from rdlab.space.equations import Equations
@@ -22,7 +23,8 @@ from rdlab.space.layout import Layout
 
 _SHARE = 0.3  # of the tolerance: what the initial data loses is never regained
 _ROUGH_WEIGHT = 0.1  # diffusion soon smooths away most of what a jump or noise leaves
-_ROUGH_SIZE = 2  # times the smallest elements of the run
+_ROUGH_SIZE = 4  # times the smallest elements of the run
+_UNDERFLOWING = 1e-280
 _STEEP = 0.8  # of a front's own tail; the longest edge overstates the way down
 
 
@@ -55,11 +57,36 @@ def chosen(equations: Equations, demands: Demands) -> FirstLayout:
         if len(finer) == len(leaves):
             break
         leaves = finer
+    along = along_jumps(equations, demands, initial.layout.mesh, 1)
+    if along is not initial.layout.mesh:
+        exact = project_initial_data(problem, along, order)
+        resting = tails.is_resting(initial.layout, initial.values, surveyed.rest.background)
+        values = tails.at_rest(
+            initial.layout, exact.on(initial.layout), surveyed.rest.background, resting
+        )
+        initial = initial._replace(values=values)
     layout, _ = initial_orders(problem, initial, None)
     if equations.numerics.order_rule == "tolerance":
-        orders = marking.smooth(np.where(in_tail, order, layout.orders), layout.mesh.neighbours)
+        for_tails = tails.least_orders(
+            equations, surveyed.rest.steepness * in_tail, leaves.diameters
+        )
+        orders = marking.smooth(np.maximum(for_tails, layout.orders), layout.mesh.neighbours)
         layout = Layout(layout.mesh, orders)
     return FirstLayout(initial, layout, surveyed.rest, data_checks.beyond_limits(unresolved))
+
+
+def along_jumps(equations: Equations, demands: Demands, mesh: Mesh, halvings: int) -> Mesh:
+    """With the edges halved so often where the initial data jump, to integrate those well."""
+    fields = FieldSet(
+        initial_fields(equations.problem, equations.formulas), equations.formulas.scope
+    )
+    leaves = mesh.leaves
+    for _ in range(halvings if fields.program.discontinuous and fields.has_bounds.all() else 0):
+        cut = fields.bounds(Cells.of(leaves, ""))[2].any(axis=0) & (leaves.levels < DEEPEST - 6)
+        if not cut.any() or len(leaves) + 4**mesh.dimension * cut.sum() > demands.most_for_data:
+            break
+        leaves = leaves.refined(leaves.levels + mesh.dimension * cut)
+    return mesh if leaves is mesh.leaves else mesh_of(leaves)
 
 
 def _by_squares(tolerance: float, smallest: np.ndarray) -> data.Marker:
@@ -92,7 +119,7 @@ def _without_steep_tails(
     steepness, diameters = surveyed.rest.steepness, layout.mesh.leaves.diameters
     is_steep = np.log(largest / least) > _STEEP * steepness * diameters
     faint = tails.faintest(equations, surveyed.rest) * largest.max(axis=1, keepdims=True)
-    cut = is_steep & (largest < faint) & (steepness > 0)
+    cut = (is_steep | (largest < _UNDERFLOWING)) & (largest < faint) & (steepness > 0)
     if not cut.any():
         return initial, surveyed
     initial = initial._replace(
@@ -107,10 +134,12 @@ def _refined_for_tails(
     """Also which of the new leaves carry a tail, or soon will."""
     layout, old = initial.layout, initial.layout.mesh.leaves
     coarse = tails.too_coarse(equations, layout, surveyed) & (len(old) < demands.most_elements)
+    widest = tails.largest_diameters(equations, surveyed.rest)
     if coarse.any():
-        finer = old.refined(old.levels + coarse * layout.mesh.dimension)
+        finer = old.refined(
+            old.levels + coarse * old.halvings_to(widest).clip(0, layout.mesh.dimension)
+        )
         return finer, surveyed.delicate[finer.holders_in(old)]
     resting = tails.is_resting(layout, initial.values, surveyed.rest.background)
-    widest = tails.largest_diameters(equations, surveyed.rest)
     finer, ahead = tails.refined_ahead(old, widest, resting, 2, demands.most_elements)
     return finer, ahead | surveyed.delicate[finer.holders_in(old)]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdlab.formulas.program import Program
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.space.points import Points
@@ -24,9 +25,19 @@ class Rates(NamedTuple):
 
 
 def reaction_rates(system: System, t: float, state: np.ndarray, whole: bool = False) -> Rates:
-    """From the Jacobian at the elements' mean values: of the explicit reactions, or the `whole`."""
+    """From the Jacobian at the elements' mean values: of the explicit reactions, or the `whole`.
+
+    Growth must be followed even where it is implicit, so that always counts.
+    """
+    kinetics = system.equations.kinetics
+    rates = _rates_of(kinetics.whole if whole else kinetics.explicit, system, t, state)
+    if kinetics.implicit and not whole:
+        return rates._replace(growth=_rates_of(kinetics.whole, system, t, state).growth)
+    return rates
+
+
+def _rates_of(program: Program, system: System, t: float, state: np.ndarray) -> Rates:
     mesh, kinetics = system.layout.mesh, system.equations.kinetics
-    program = kinetics.whole if whole else kinetics.explicit
     if not program.uses(*kinetics.names):
         return Rates(0.0, 0.0, kinetics.names[0])
     means = np.maximum(state[:, system.layout.starts], system.equations.floors[:, None])
@@ -63,5 +74,5 @@ def rates_on_the_way(
 
 def stable_step(problem: Problem, rates: Rates) -> float:
     """The longest step at which the scheme's explicit part is stable."""
-    limit = SCHEMES[problem.time.scheme].reaction_limit or 0.5
+    limit = SCHEMES[problem.numerics.scheme].reaction_limit or 0.5
     return limit / rates.decay if rates.decay else np.inf

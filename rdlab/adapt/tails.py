@@ -15,6 +15,7 @@ from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.rest import Rest
 from rdlab.adapt.sharp import degree_squares
 from rdlab.geometry.bisection import Leaves, overlay
+from rdlab.space import reference
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
 from rdlab.space.protocol import System
@@ -25,8 +26,6 @@ _MATTERS = 5  # powers of e by which the run could amplify a disturbance
 _UNRESOLVED, _WELL_RESOLVED = 1e-3, 1e-6  # an element's error over its own variation
 _ROUNDING = 1e-15
 _LOUD = 1e-13  # of the species' largest deviation; more than this is never taken away
-# The longest edge times the tail's steepness, for each order + 1. By dimension.
-_SIZES = {1: 0.5, 2: 0.8, 3: 0.9}
 _DEPTH_FACTORS, _DEEPEST_CUTS = {1: 4, 2: 3, 3: 3}, {1: 200, 2: 69, 3: 46}
 
 
@@ -39,18 +38,22 @@ class Tails(NamedTuple):
 
 
 def background_of(equations: Equations, layout: Layout, state: np.ndarray) -> np.ndarray:
-    """The unstable uniform state that fills most of the domain, or zeros if there is none."""
+    """The unstable state of rest that fills most of the domain, or zeros if there is none."""
     means = state[:, layout.starts]
     varying = state.copy()
     varying[:, layout.starts] = 0
     flat = np.flatnonzero(~layout.largest(varying).any(axis=0))
     if not equations.kinetics.has_feedback or not means[:, flat].any():
         return np.zeros(len(state))
-    growth, _ = Linearised(equations, layout, 0.0, state).instabilities(flat)
+    linearised = Linearised(equations, layout, 0.0, state)
+    growth, _ = linearised.instabilities(flat)
     flat = flat[growth * equations.problem.time.end > _MATTERS]
     if not len(flat):
         return np.zeros(len(state))
-    states, which = np.unique(means[:, flat], axis=1, return_inverse=True)
+    is_steady = abs(linearised.rates[:, flat]) <= 10 * _ROUNDING * growth.max() * abs(
+        means[:, flat]
+    )
+    states, which = np.unique(means[:, flat] * is_steady, axis=1, return_inverse=True)
     return states[:, np.bincount(which.ravel(), layout.mesh.volumes[flat]).argmax()]
 
 
@@ -71,21 +74,40 @@ def survey(
     growth, steepness = np.zeros((2, len(mesh)))
     quiet = np.flatnonzero(is_quiet.any(axis=0) & equations.kinetics.has_feedback)
     growth[quiet], steepness[quiet] = linearised.instabilities(quiet)
-    steepness[growth * equations.problem.time.end < _MATTERS] = 0
+    harmless = growth * equations.problem.time.end < _MATTERS
+    growth[harmless] = steepness[harmless] = 0
     faint = sizes <= _QUIET * sizes.max(axis=1, keepdims=True)
     for among in faint[equations.recovering]:  # a tail may cross stable ground to reach more
         steepness[among & (steepness == 0)] = steepness[among].max(initial=0)
     varies = is_quiet & (variations > 1e-12 * sizes) & (steepness > 0)
+    # A state that is on its way elsewhere does not stay unstable for long.
+    unstable = np.flatnonzero(steepness)
+    variations[:, unstable] = np.maximum(
+        variations[:, unstable], linearised.distances_to_rest(unstable, growth.max())
+    )
     errors = np.maximum(np.sqrt(error_squares / mesh.volumes), _top_modes(layout, padded) * sizes)
     relative = np.divide(errors, variations, out=np.zeros(sizes.shape), where=varies).max(axis=0)
-    rest = Rest(background, float(growth[steepness > 0].max(initial=0)), steepness)
-    return Tails(rest, relative > _UNRESOLVED, relative > _WELL_RESOLVED)
+    rest = Rest(background, float(growth.max()), steepness)
+    unresolved = relative > _UNRESOLVED
+    if unresolved.any():  # the tail moves on before the next survey
+        unresolved |= mesh.leaves.spread(unresolved) & (steepness > 0) & (sizes > 0).all(axis=0)
+    return Tails(rest, unresolved, unresolved | (relative > _WELL_RESOLVED))
 
 
 def _top_modes(layout: Layout, padded: np.ndarray) -> np.ndarray:
     """A fifth of the highest degree stands for the error, if that has underflowed."""
     squares = degree_squares(padded, layout.mesh) / layout.mesh.volumes[:, None]
     return np.sqrt(squares[:, np.arange(len(layout.mesh)), layout.orders]) / 5
+
+
+def _sizes(dimension: int) -> np.ndarray:
+    """For each order, the longest edge times the steepness of a tail that an element carries.
+
+    Measured on Fisher's front, which up to there is within 0.05% of its speed, and a third beyond
+    several percent off. In 1D, what a short step leaks must also fall off faster than the tail.
+    """
+    modes = np.arange(1, 32)
+    return np.minimum(0.7 * modes, 1.25 * modes**0.5) if dimension == 1 else 0.95 * modes
 
 
 def largest_diameters(
@@ -95,14 +117,35 @@ def largest_diameters(
     (low, high), steepness = equations.numerics.order_range, rest.steepness
     assured = low if equations.numerics.order_rule == "fractions" else high
     lengths = np.divide(1, steepness, out=np.full(len(steepness), np.inf), where=steepness > 0)
-    modes_across = 1 + (assured if orders is None else orders)
-    return _SIZES[equations.first_mesh.dimension] * modes_across * lengths
+    return _sizes(equations.first_mesh.dimension)[assured if orders is None else orders] * lengths
+
+
+def least_orders(equations: Equations, steepness: np.ndarray, diameters: np.ndarray) -> np.ndarray:
+    """That carry the tail on elements of this size, with one to spare where the range allows."""
+    orders = _sizes(equations.first_mesh.dimension).searchsorted(diameters * steepness) + 1
+    return orders.clip(*equations.numerics.order_range)
 
 
 def too_coarse(equations: Equations, layout: Layout, found: Tails) -> np.ndarray:
     return found.unresolved & (
         layout.mesh.leaves.diameters > largest_diameters(equations, found.rest)
     )
+
+
+def has_outrun(
+    equations: Equations, layout: Layout, old: np.ndarray, new: np.ndarray, rest: Rest
+) -> bool:
+    """A cheap test, between surveys, for a tail that has just entered too large an element."""
+    if not rest.growth:
+        return False
+    large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
+    if not large.any():
+        return False
+    top_counts = reference.mode_counts(layout.mesh.dimension)[layout.orders - 1]
+    is_top = np.arange(layout.size) >= (layout.starts + top_counts)[layout.owners]
+    deviations = layout.plus_constants(np.vstack([old, new]), -np.tile(rest.background, 2))
+    is_rough = layout.largest(deviations * is_top) > 5 * _UNRESOLVED * layout.largest(deviations)
+    return bool((is_rough[len(old) :] & ~is_rough[: len(old)] & large).any())
 
 
 def is_resting(layout: Layout, state: np.ndarray, background: np.ndarray) -> np.ndarray:
@@ -143,6 +186,8 @@ def stilled(
     assert old.reaction is not None
     rounding = _ROUNDING * abs(rest.background[:, None])
     idle &= dt * layout.largest(old.reaction) <= rounding
+    if equations.kinetics.implicit:
+        idle &= dt * layout.largest(_drive(system, old.t, old.state)) <= rounding
     changes = layout.largest(layout.plus_constants(new, -rest.background))
     largest = changes.max(axis=1, keepdims=True)
     if not np.isfinite(largest).all():  # that is explained after the step
@@ -152,10 +197,27 @@ def stilled(
     if equations.numerics.adapts_mesh and rest.growth:
         too_large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
         reached = idle & ~still & too_large
+        while reached.any():  # unless another species has begun to drive it
+            rates = _drive(
+                system, old.t + dt, at_rest(layout, new, rest.background, still | reached)
+            )
+            driven = reached & (dt * layout.largest(rates) > rounding)
+            if not driven.any():
+                break
+            reached &= ~driven
         quiet = changes <= np.maximum(loud * largest, 100 * rounding)
         still |= reached & quiet
         held_back, overrun = reached.any(), (reached & ~quiet).any()
     return Stilled(at_rest(layout, new, rest.background, still), held_back, overrun)
+
+
+def _drive(system: System, t: float, state: np.ndarray) -> np.ndarray:
+    """The reactions, be they explicit or the engine's."""
+    rates, kinetics = system.reaction(t, state), system.equations.kinetics
+    if kinetics.implicit:
+        whole = kinetics.whole_rates(system.layout, system.time(t), state)
+        rates[kinetics.implicit] += whole[kinetics.implicit]
+    return rates
 
 
 def at_rest(
@@ -184,7 +246,7 @@ def refined_ahead(
         marked = ahead & (leaves.diameters > diameters)
         if not marked.any() or len(leaves) >= most:
             return leaves, ahead
-        finer = leaves.refined(leaves.levels + marked * leaves.first.dimension)
+        finer = leaves.refined(leaves.levels + marked)
         parents = overlay(leaves, finer).old
         if len(finer) == len(leaves):
             return leaves, ahead

@@ -117,7 +117,7 @@ SPACE_OPERATORS = {
 }
 NOISES = frozenset({"random", "normal"})
 
-# Smooth functions that SymPy does not know by these names, in terms of those that it does.
+# Smooth functions that NGSolve lacks, in terms of those that it has.
 IN_SIMPLER_TERMS: dict[str, Callable[..., Tree]] = {
     "sech": lambda a: call("/", 1.0, call("cosh", a)),
     "hypot": lambda a, b: call("sqrt", call("+", call("^", a, 2.0), call("^", b, 2.0))),

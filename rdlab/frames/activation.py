@@ -38,7 +38,7 @@ class Activation(NamedTuple):
         self, layout: Layout, level: float, span: tuple[float, float], ends: list[np.ndarray]
     ) -> Activation:
         """`ends` are the followed species before and after the step."""
-        mesh, times = self._covering(layout.mesh)
+        mesh, times = self._covering(layout, level, span, ends)
         after = _on_lattice(layout, ends[1], mesh, times.shape[1])
         reached = np.isnan(times) & (after >= level)
         if not reached.any():
@@ -65,9 +65,11 @@ class Activation(NamedTuple):
         nearest = np.linalg.norm(points.local[:, :, None] - lattice.points, axis=3).argmin(axis=2)
         return np.where(np.isnan(smooth), np.take_along_axis(own, nearest, axis=1), smooth)
 
-    def _covering(self, mesh: Mesh) -> Activation:
-        """On a mesh that is at least as fine as this one too."""
-        old = self.mesh.leaves
+    def _covering(
+        self, layout: Layout, level: float, span: tuple[float, float], ends: list[np.ndarray]
+    ) -> Activation:
+        """As it was before this step, on a mesh that is also as fine as the layout's."""
+        old, mesh = self.mesh.leaves, layout.mesh
         if mesh is self.mesh or len(old.finest_with(mesh.leaves)) == len(old):
             return self
         finer = finest_of([self.mesh, mesh])
@@ -77,7 +79,29 @@ class Activation(NamedTuple):
         places = simplex.barycentric(lattice.points) @ finer.leaves.frames[halved]
         local = (places - outer[:, -1:]) @ np.linalg.inv(outer[:, :-1] - outer[:, -1:])
         times[halved] = self._at(Points(self.mesh, holders[halved], local))
+        # Where the front is inside an element, the species itself says which points it has passed.
+        own = self.times[holders[halved]]
+        crossed = np.isnan(own).any(axis=1) & ~np.isnan(own).all(axis=1)
+        rows, own, t = np.flatnonzero(halved)[crossed], own[crossed], span[0]
+        before, after = (_on_lattice(layout, end, finer, times.shape[1])[rows] for end in ends)
+        lately = t - (span[1] - t) * (before - level) / np.maximum(after - before, 1e-300)
+        planes = np.minimum(_on_fitted_planes(own, lattice.points, local[crossed]), t)
+        is_recent = lately > np.nanmax(own, axis=1, keepdims=True)
+        is_passed = (before >= level) | (planes < np.nanmean(own, axis=1, keepdims=True))
+        times[rows] = np.where(
+            is_passed, np.where(is_recent & (before >= level), lately, planes), np.nan
+        )
         return Activation(finer, times)
+
+
+def _on_fitted_planes(times: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """For each element, a plane through its times at the `known` points, at the `wanted` ones."""
+    counted, means = ~np.isnan(times), np.nanmean(times, axis=1, keepdims=True)
+    centres = (counted @ known / counted.sum(axis=1, keepdims=True))[:, None]
+    slopes = np.matvec(
+        np.linalg.pinv((known - centres) * counted[..., None]), np.nan_to_num(times - means)
+    )
+    return np.maximum(means + np.matvec(wanted - centres, slopes), 0)
 
 
 def followed_level(problem: Problem) -> tuple[int, float]:

@@ -7,15 +7,15 @@ import numpy as np
 from rdlab.adapt.cells import FieldSet
 from rdlab.adapt.data import by_integral, resolved
 from rdlab.errors import ProblemError, suggest
-from rdlab.formulas.program import Scope
 from rdlab.frames.frame import Frame
-from rdlab.frames.sampling import Fluxes, program_of
+from rdlab.frames.sampling import Fluxes, derived
 from rdlab.geometry.mesh import Mesh
 from rdlab.geometry.refined import mesh_of
 from rdlab.model.data_fields import spatial_fields
 from rdlab.model.formulas import Formulas
+from rdlab.model.terms.exact import exact_flux
+from rdlab.model.terms.sorting import sorted_terms
 from rdlab.space.layout import Batch, Layout, Quadrature
-from rdlab.space.transfer import transfer
 
 NORMS = ("l2", "flux", "energy")
 _RICH = Quadrature(8)
@@ -35,18 +35,9 @@ def integral(frame: Frame, expression: str, region: str | None) -> float:
     if expression in problem.species:
         vector = frame.coefficients[frame.number(expression)]
         return float(vector @ (frame.layout.integrals * counted[frame.layout.owners]))
-    program = program_of(frame, expression)
     finer = Layout(*_resolving(frame, expression))
-    counted, state = counted[finer.mesh.leaves.holders_in(mesh.leaves)], frame.coefficients
-    state, total = transfer(frame.layout, state, finer), 0.0
-    rough = Quadrature.for_rough_data(mesh.dimension)
-    for batch in finer.batches(rough if program.discontinuous else _RICH):
-        species = dict(zip(problem.species, batch.sample(state), strict=True))
-        values = np.broadcast_to(
-            program(batch.variables(program, frame.t) | species)[0], batch.shape
-        )
-        total += batch.integrate(values)[counted[batch.elements]].sum()
-    return float(total)
+    counted = counted[finer.mesh.leaves.holders_in(mesh.leaves)]
+    return float(derived(frame, expression, finer).integrals()[counted].sum())
 
 
 def _in_region(frame: Frame, region: str) -> np.ndarray:
@@ -101,23 +92,16 @@ def _flux_squares(
     frame: Frame, species: str, formulas: Formulas, batches: list[Batch], fluxes: Fluxes
 ) -> tuple[float, float]:
     """The squared errors of the flux and, in the mixed method, of its divergence."""
-    from rdlab.formulas.symbolic import exact_flux  # SymPy takes long to import
-
-    problem, entry = frame.problem, frame.problem.species[species]
-    entries = formulas.tensor_entries(entry.diffusion)
+    problem, terms = frame.problem, sorted_terms(frame.problem, formulas)
     solutions = {
         n: formulas.tree(s.exact) for n, s in problem.species.items() if s.exact is not None
     }
-    for name in problem.species:
-        if name not in solutions and formulas.program(*entries).uses(name):
-            message = f"The exact flux of '{species}' depends on it. Give it."
-            raise ProblemError(message, f"species.{name}.exact")
-    old = formulas.scope
-    scope = Scope(old.constants, {**old.definitions, **solutions}, dimension=old.dimension)
-    exact = exact_flux(solutions[species], [formulas.tree(entry) for entry in entries], scope)
+    exact = formulas.program_of_all(
+        exact_flux(terms, terms.species[frame.number(species)], solutions)
+    )
     flux, squares = fluxes.of(frame, species), np.zeros(2)
     for batch in batches:
-        *components, divergence = exact({**batch.place, "t": frame.t})
+        *components, divergence = batch.evaluate(exact, frame.t)
         misses = [(a - b) ** 2 for a, b in zip(flux.at(batch), components, strict=True)]
         squares[0] += batch.integrate(np.sum(misses, axis=0)).sum()
         if problem.space.formulation == "mixed":

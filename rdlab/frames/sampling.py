@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.errors import ProblemError, suggest
-from rdlab.formulas.program import Program
-from rdlab.formulas.tree import COORDINATES
+from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
 from rdlab.geometry.locate import locate, relocate
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
+from rdlab.space.derived import Derived
 from rdlab.space.engines import engine_for
 from rdlab.space.equations import Equations
+from rdlab.space.layout import Layout
 from rdlab.space.points import Points
 from rdlab.space.protocol import Engine, Flux
 from rdlab.space.threads import computing
+from rdlab.space.transfer import transfer
 
 
 class Fluxes:
@@ -30,6 +31,8 @@ class Fluxes:
 
     def of(self, frame: Frame, species: str) -> Flux:
         number, engine, t = frame.number(species), self._engine, frame.t
+        if engine and engine.equations.first_mesh is not frame.mesh.first:
+            engine = None
         if engine is None or engine.equations.problem is not frame.problem:
             equations = Equations(frame.problem, frame.mesh, frame.unsigned)
             engine = self._engine = engine_for(equations, engine)
@@ -53,32 +56,28 @@ class Sampler:
         self._latest: Sampler | None = None
 
     def on(self, mesh: Mesh) -> Sampler:
-        """The same points in another mesh. Only those whose element has changed are sought."""
-        if mesh is self.located.mesh:
+        """The same points in another mesh. The latest one is remembered."""
+        if _same_elements(mesh, self.located.mesh):
             return self
-        latest = self._latest or self
-        if mesh is not latest.located.mesh:
-            same_tree = mesh.first is latest.located.mesh.first
-            latest = self._latest = latest._moved(mesh) if same_tree else Sampler(mesh, self.points)
-        return latest
+        self._latest = (self._latest or self).moved_to(mesh)
+        return self._latest
 
-    def _moved(self, mesh: Mesh) -> Sampler:
-        moved, old = copy.copy(self), self.located
+    def moved_to(self, mesh: Mesh) -> Sampler:
+        """Among refinements of one mesh, only points whose element has changed are sought."""
+        old = self.located
+        if _same_elements(mesh, old.mesh):
+            return self
+        if not same_domain(mesh, old.mesh):
+            return Sampler(mesh, self.points)
+        moved = copy.copy(self)
         elements, local = relocate(old.mesh, old.elements, old.local[:, 0], mesh)
         moved.located, moved._latest = Points(mesh, elements, local[:, None]), None
         return moved
 
     def field(self, frame: Frame, expression: str) -> np.ndarray:
         """A species, or an expression in the species, place, time and parameters."""
-        problem, mesh = frame.problem, frame.mesh
-        if mesh is not self.located.mesh:
-            return self.on(mesh).field(frame, expression)
-        program = program_of(frame, expression)
-        used = [name for name in problem.species if program.uses(name)]
-        coefficients = frame.coefficients[[frame.number(name) for name in used]]
-        values = self.located.values(frame.layout.padded(coefficients)) if used else ()
-        variables = self.located.variables(program, frame.t) | dict(zip(used, values, strict=True))
-        return self.spread(np.broadcast_to(program(variables)[0], self.located.shape)[:, 0])
+        own = self.on(frame.mesh)
+        return own.spread(derived(frame, expression).at(own.located)[:, 0])
 
     def species(self, frame: Frame) -> np.ndarray:
         """All of them: (species, point)."""
@@ -91,7 +90,7 @@ class Sampler:
         return own.spread(flux.at(own.located)[..., 0]).T
 
     def per_element(self, values: np.ndarray) -> np.ndarray:
-        """Such as the orders or an estimate."""
+        """Of the mesh that the points are located in: its orders, say, or an estimate."""
         return self.spread(values[self.located.elements])
 
     def spread(self, values: np.ndarray) -> np.ndarray:
@@ -103,14 +102,33 @@ class Sampler:
         return result
 
 
-def program_of(frame: Frame, expression: str) -> Program:
-    """An expression in the species, place, time and parameters."""
-    problem, mesh = frame.problem, frame.mesh
-    program = Formulas(problem, mesh.region_names, mesh.dimension).program(expression)
-    for name in program.inputs:
-        if name not in (*problem.species, *COORDINATES[: mesh.dimension], "t"):
-            raise ProblemError(f"Unknown species {name!r}. {suggest(name, problem.species)}")
-    return program
+def mesh_key(mesh: Mesh) -> tuple[Any, ...]:
+    """Equal for meshes with the same elements in the same places."""
+    arrays = [mesh.points, mesh.elements, mesh.regions, mesh.twins]
+    if mesh.curving:
+        arrays.append(mesh.curving.displacement)
+    return mesh.region_names, *(array.tobytes() for array in arrays)
+
+
+def same_domain(one: Mesh, other: Mesh) -> bool:
+    """Whether both refine equal first meshes, so that the same pixels and axes suit them."""
+    return _same_elements(one.first, other.first)
+
+
+def _same_elements(one: Mesh, other: Mesh) -> bool:
+    return one is other or (len(one) == len(other) and mesh_key(one) == mesh_key(other))
+
+
+def derived(frame: Frame, expression: str, layout: Layout | None = None) -> Derived:
+    """An expression in the species, place, time and parameters; perhaps on a finer layout."""
+    problem, mesh, state = frame.problem, frame.mesh, frame.coefficients
+    formulas = Formulas(problem, mesh.region_names, mesh.dimension)
+    program = formulas.program(expression)
+    if layout:
+        state = transfer(frame.layout, state, layout)
+    return Derived(
+        program, formulas.scope, layout or frame.layout, frame.t, list(problem.species), state
+    )
 
 
 def as_points(points: Any, dimension: int) -> np.ndarray:

@@ -78,10 +78,7 @@ def expected_dofs(
     k, d = problem.order_range[1] if order is None else order, dimension
     flux = d * math.comb(k + 1 + d, d) - (d + 1) * math.comb(k + d, d - 1) / 2
     formulas = Formulas(problem, dimension=dimension)
-    diffusing = sum(
-        s.equation is not None or not formulas.is_zero(s.diffusion)
-        for s in problem.species.values()
-    )
+    diffusing = sum(map(formulas.moves, problem.species.values()))
     return elements * (len(problem.species) * math.comb(k + d, d) + diffusing * flux)
 
 

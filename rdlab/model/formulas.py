@@ -16,6 +16,7 @@ from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem
+    from rdlab.model.sections import Species
 
 
 def is_formula(value: Any) -> bool:
@@ -43,7 +44,7 @@ class Formulas:
     """Compiles a problem's formulas for a domain with these regions, dimension and extent."""
 
     def __init__(
-        self, problem: Problem, regions: Sequence[str] = (), dimension: int = 3, extent: float = 1
+        self, problem: Problem, regions: Sequence[str] = (), dimension: int = 0, extent: float = 1
     ) -> None:
         self.regions = regions
         self.domain, self._species = problem.domain, tuple(problem.species)
@@ -51,7 +52,7 @@ class Formulas:
             constants={name: parameter.value for name, parameter in problem.parameters.items()},
             definitions={name: tree_of(text) for name, text in problem.definitions.items()},
             seed=problem.seed,
-            dimension=dimension,
+            dimension=dimension or problem.domain.dimension,
             extent=extent,
         )
 
@@ -112,6 +113,13 @@ class Formulas:
             }
             for i, j in np.ndindex(self.scope.dimension, self.scope.dimension)
         ]
+
+    def moves(self, species: Species) -> bool:
+        """Whether it has a diffusivity, or an equation with operators."""
+        typed = (tree_of(formula) for _, formula in leaves(species.equation, ""))
+        return any(has_operators(tree, self.scope) for tree in typed) or not self.is_zero(
+            species.diffusion
+        )
 
     def is_zero(self, value: Any) -> bool:
         program = self.program(*(formula for _, formula in leaves(value, "")))

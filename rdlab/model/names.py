@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rdlab.readers.cells.model import CellModel
 
 DOMINANT = "dominant"
+_PICTURES = (DOMINANT, "order", "orders", "flux", "estimate", "sharp_estimate")
 
 
 class Use(NamedTuple):
@@ -56,8 +57,15 @@ def uses(problem: Problem, dimension: int) -> Iterator[Use]:
         yield Use("front.speed", problem.front.speed, ())
     if problem.activation:
         yield Use("activation.level", problem.activation.level, ())
-    if problem.view.field != DOMINANT:
+    if not _names_a_picture(problem):
         yield Use("view.field", problem.view.field, anything)
+
+
+def _names_a_picture(problem: Problem) -> bool:
+    """Whether `view.field` does, rather than being a formula."""
+    field = problem.view.field
+    is_recorded = field == "activation" and problem.activation is not None
+    return (field in _PICTURES or is_recorded) and field not in problem.definitions
 
 
 def _names_used(problem: Problem) -> Iterator[tuple[str, float | str, str]]:
@@ -113,6 +121,13 @@ def check_references(problem: Problem) -> None:
     for key, name in named.items():
         if name not in problem.species:
             raise ProblemError(f"Unknown species {name!r}. {suggest(name, problem.species)}", key)
+
+
+def is_shorthand(name: str, problem: Problem) -> bool:
+    """Whether an unknown name is likely meant as a derivative, like u_x, or a product, like uv."""
+    known = {*problem.species, *problem.parameters, *problem.definitions, *RESERVED}
+    is_product = set(name) <= known and not set(name).isdisjoint(problem.species)
+    return is_product or bool(operator_spelling(name, problem.species))
 
 
 def operator_spelling(name: str, species: Container[str]) -> str:

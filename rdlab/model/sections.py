@@ -116,6 +116,12 @@ class Species(Table):
     capacity: RegionalFormula = 1.0
 
     @property
+    def running_formulas(self) -> list[Any]:
+        """All but its initial data and its exact solution."""
+        walls = [value for side in self.boundary.values() for _, value in side]
+        return [self.diffusion, self.reaction, self.equation, self.capacity, *walls]
+
+    @property
     def may_move(self) -> bool:
         """Whether it is written with a diffusivity or an equation, and so may have a flux."""
         return self.diffusion != 0 or self.equation is not None

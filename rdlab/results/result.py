@@ -21,7 +21,7 @@ from rdlab.geometry.refined import finest_of
 from rdlab.model.problem import Problem
 from rdlab.results.exporting import Exporting
 from rdlab.results.plotting import Plotting
-from rdlab.space.gridfunction import gridfunction
+from rdlab.space.gridfunction import flux_gridfunction, gridfunction
 
 if TYPE_CHECKING:
     import ngsolve
@@ -106,7 +106,7 @@ class Result(Plotting, Exporting):
         return self._sampler(points).field(self.frame(t), species)
 
     def flux(self, species: str, points: Any, t: float | None = None) -> np.ndarray:
-        """-D grad u at (n, dimension) points, as (n, dimension)."""
+        """-D grad u, or minus all inside div(...), at (n, dimension) points: (n, dimension)."""
         return self._sampler(points).flux(self.frame(t), species, self._fluxes)
 
     def integral(self, species: str, t: float | None = None, *, region: str | None = None) -> float:
@@ -152,10 +152,19 @@ class Result(Plotting, Exporting):
             raise ProblemError("The run recorded no such times. Add this table.", "activation")
         return self._state.activation.at(self._sampler(points))
 
-    def gridfunction(self, species: str, t: float | None = None) -> ngsolve.GridFunction:
-        """The species in NGSolve's L2 space, on `mesh_at(t)` and at its orders."""
+    def gridfunction(
+        self, species: str, t: float | None = None, *, flux: bool = False
+    ) -> ngsolve.GridFunction:
+        """The species in NGSolve's L2 space, or its flux in HDiv, on `mesh_at(t)` at its orders."""
         frame = self.frame(t)
-        return gridfunction(frame.layout, frame.coefficients[frame.number(species)], species)
+        if not flux:
+            return gridfunction(frame.layout, frame.coefficients[frame.number(species)], species)
+        if frame.problem.space.formulation != "mixed":
+            message = "Only the mixed formulation has a flux in HDiv. Use it, or result.flux."
+            raise ProblemError(message, "space.formulation")
+        return flux_gridfunction(
+            frame.layout, self._fluxes.of(frame, species), f"flux of {species}"
+        )
 
     def _sampler(self, points: Any) -> Sampler:
         kept = self._last_sampler

@@ -57,12 +57,16 @@ def layout_to_repeat_on(setup: Setup, attempt: Attempt, repeats: int) -> Layout 
         return Layout(layout.mesh, np.maximum(_next_orders(setup, attempt), layout.orders))
     if repeats == _MOST_REPEATS or not np.isfinite(attempt.after.peaks).all():
         return None
-    if not attempt.tail.overrun:
-        allowed = _REPEAT_ABOVE * numerics.space_tolerance
-        if not is_due(setup, attempt.before) or not np.linalg.norm(estimates.keen) > allowed:
-            return None
+    overrun, before = attempt.tail.overrun, attempt.before
+    allowed = _REPEAT_ABOVE * numerics.space_tolerance
+    too_large = is_due(setup, before) and np.linalg.norm(estimates.keen) > allowed
+    ends = before.coefficients, attempt.after.coefficients
+    outrun = tails.has_outrun(setup.equations, layout, *ends, before.rest)
+    if not (overrun or too_large or outrun):
+        return None
     review = _Review(setup, attempt)
-    if not attempt.tail.overrun and review.curable_error <= _REPEAT_ABOVE:
+    is_noisy = outrun and tails.too_coarse(setup.equations, layout, review.tails).any()
+    if not (overrun or is_noisy or review.curable_error > _REPEAT_ABOVE):
         return None
     finer = review.next_layout(repeats + 1)
     return None if finer is layout else finer

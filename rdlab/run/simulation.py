@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -21,7 +22,8 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.results.result import Result
-from rdlab.run import adapting, attempt, changes, twin, watch
+from rdlab.run import adapting, attempt, changes, stiffness, twin, watch
+from rdlab.run.pace import Pace
 from rdlab.run.progress import progress_bar
 from rdlab.run.setup import Setup
 from rdlab.run.start import start
@@ -169,7 +171,7 @@ class Simulation:
             raise self._stopped(error) from None
 
     def _advance(self, until: float) -> None:
-        setup, old = self._setup, self._now.state
+        setup, old, began = self._setup, self._now.state, time.thread_time()
         step = attempt.take_step(setup, old, until)
         span, dt = (old.t, step.after.t), step.after.t - old.t
         estimating = setup.clock.estimates(*span)
@@ -193,12 +195,16 @@ class Simulation:
 
         self._record.add_row(state.steps, row)
         self._now = _Now(state, frame, None if "estimate" in maps else step.estimates)
-        self._warn(doubts)
+        self._warn(doubts | self._pace.doubts(setup, step, time.thread_time() - began))
         if setup.clock.saves(*span):
             self._record.add_frame(frame, state)
+        if (stiff := stiffness.stiff_species(setup, step)) != setup.equations.found_stiff:
+            self._now = self._now._replace(state=attempt.without_reactions(state))
+            self._use(setup.with_stiff(stiff, state.unsigned))
 
     def _use(self, setup: Setup) -> None:
         self._observer, self._setup = history.Observer(setup.engine), setup
+        self._pace = Pace()
         if setup.problem.activation:
             self._activation_level = followed_level(setup.problem)
 
@@ -219,7 +225,7 @@ class Simulation:
         return error
 
     def _warn_of_scheme(self) -> None:
-        scheme = SCHEMES[self.problem.time.scheme]
+        scheme = SCHEMES[self.problem.numerics.scheme]
         if scheme.warning:
             advice = "It is kept for teaching; for answers use 'ark3' or 'sbdf2'."
             self._warn(

@@ -19,6 +19,7 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.run import twin
+from rdlab.run.attempt import jolt_at
 from rdlab.run.setup import Setup
 from rdlab.space.diffusivity import StageError
 from rdlab.space.initial import project_initial_data
@@ -66,6 +67,7 @@ def start(
         trusted=abs(values).max(axis=1),
         unsigned=unsigned,
         rest=rest,
+        jolt=jolt_at(system, 0.0, values),
         activation=Activation.begun(problem, layout, values),
     )
     if setup.numerics.tracks_error:
@@ -95,21 +97,22 @@ def first_step(system: System, t: float, values: np.ndarray) -> float:
 def _with_twin(setup: Setup, state: State, missed: data_checks.Missed) -> State:
     """The twin starts from the data themselves, on the mesh that resolves them."""
     beside, background = twin.layout_beside(setup, state.layout), state.rest.background
-    mesh = missed.resolving or state.layout.mesh
-    data = project_initial_data(setup.problem, mesh, beside.highest)
-    values = data.on(data.layout)
-    if mesh is state.layout.mesh:
+    mesh = first_layout.along_jumps(
+        setup.equations, setup.demands, missed.resolving or state.layout.mesh, 3
+    )
+    values = project_initial_data(setup.problem, mesh, beside.highest).on(beside)
+    if setup.numerics.adapts_mesh:  # the tails that were cut off
         resting = tails.is_resting(state.layout, state.coefficients, background)
-        values = tails.at_rest(data.layout, values, background, resting)
+        values = tails.at_rest(beside, values, background, resting)
     lost = missed.share if beside.mesh is state.layout.mesh else 0.0
-    return replace(state, twin=twin.begun(setup, state, data.layout, values, lost))
+    return replace(state, twin=twin.begun(setup, state, beside, values, lost))
 
 
 def _trial_estimates(setup: Setup, system: System, state: State) -> dict[str, np.ndarray]:
     """From a trial stage with the first step's weight, whose factorisation that step reuses."""
     time, values = setup.problem.time, state.coefficients
     dt = setup.clock.step_end(0.0, state.dt, time.end, setup.equations.breaks_near(0.0))
-    weight = first_weight(SCHEMES[time.scheme]) * dt
+    weight = first_weight(SCHEMES[setup.numerics.scheme]) * dt
     try:
         stage = system.solve(
             weight, weight, values + weight * system.reaction(0.0, values), [], values

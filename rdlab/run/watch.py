@@ -14,10 +14,11 @@ from rdlab.model.schemes import SCHEMES
 from rdlab.run.adapting import Attempt, is_survey_due
 from rdlab.run.setup import Setup
 
-# Shares of the run. Until then, a jump in the initial data is no reason to warn.
-_SETTLING, _FIRST_FRAME = 0.1, 0.02
+_FIRST_FRAME = 0.02  # of the run; before it, the checks of the data speak for the start
 _STABLE_SHARE = 0.9
 _FIXED_MESH_SURVEYS = 50  # steps apart
+_GROWTH_ERRORS = {3: 0.015, 4: 8e-4}  # of `ark3` and `ark4` on u' = u at a step of 1
+_LONGEST_GAIN = 300  # powers of e; only a front gains more, and that is merely shifted
 _LONG_GROWTH = 15  # powers of e, from which the speed of a tail tells
 
 
@@ -48,7 +49,7 @@ def _checked(setup: Setup, attempt: Attempt, thorough: bool) -> tuple[State, dic
     if problem.time.step:
         rates = rates_on_the_way(system, t, old.coefficients, attempt.inner, values, rates)
     found = dict(doubts.of_stability(system, t, dt, values, rates, trusted))
-    if thorough and t >= _SETTLING * problem.time.end:
+    if thorough and t >= doubts.SETTLING * problem.time.end:
         found.update(doubts.of_resolution(problem, state.layout, t, attempt.estimates.relative))
     if not problem.time.step:  # at a steady state the error estimate is blind to instability
         state = replace(state, dt=min(state.dt, setup.clock.longest_step))
@@ -65,10 +66,14 @@ def _with_step_below(limit: float, old: State, state: State) -> State:
 
 def _step_for_tails(setup: Setup, state: State) -> float:
     """No norm sees the error with which a tail grows, so the step is held to its rate."""
-    if state.rest.growth * setup.problem.time.end < _LONG_GROWTH:
+    growth = state.rest.growth
+    gain = growth * setup.problem.time.end
+    if gain < _LONG_GROWTH or not state.peaks.any():
         return np.inf
-    order = SCHEMES[setup.problem.time.scheme].order
-    return (1500 * setup.numerics.time_tolerance) ** (1 / order) * (order - 2) / state.rest.growth
+    order = SCHEMES[setup.numerics.scheme].order
+    whole = min(200 * setup.numerics.time_tolerance, 0.02)
+    allowed = whole / min(gain, _LONGEST_GAIN)  # in each power of e
+    return (allowed / _GROWTH_ERRORS[order]) ** (1 / order) / growth
 
 
 def _surveyed(setup: Setup, attempt: Attempt, state: State, found: dict[str, str]) -> State:

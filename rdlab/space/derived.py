@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.errors import ProblemError
+from rdlab.errors import ProblemError, suggest
 from rdlab.formulas.program import Program, Scope
-from rdlab.formulas.tree import COORDINATES
+from rdlab.formulas.tree import COORDINATES, REGION
+from rdlab.model.names import operator_spelling
 from rdlab.space import reference
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import Points, transform
@@ -32,6 +33,10 @@ class Derived:
         self._program, self._layout, self._t = program, layout, t
         vectors = dict(zip(species, state, strict=True))
         used = [name for name in program.inputs if name.partition("@")[0] in vectors]
+        for name in program.inputs.keys() - {*used, *program.integrals, "t", REGION}:
+            if name not in COORDINATES[: layout.mesh.dimension]:
+                advice = operator_spelling(name, species) or suggest(name, species)
+                raise ProblemError(f"Unknown species {name!r}. {advice}")
         self._padded = {name: layout.padded(self._vector(name, vectors)) for name in used}
         self._numbers = {}
         for name, (operation, (integrand,)) in program.integrals.items():

@@ -54,7 +54,8 @@ def test_operators_agree_with_sympy():
     for written, expected in {
         f"laplacian({text})": laplacian,
         f"∇⁴{text}": laplacian.diff(x, 2) + laplacian.diff(y, 2),
-        f"div(x*grad({text})/k - {text}*w)": (x * fx / 2 - f * y).diff(x) + (x * fy / 2 + f * x).diff(y),
+        f"div(x*grad({text})/k - {text}*w)": (x * fx / 2 - f * y).diff(x)
+        + (x * fy / 2 + f * x).diff(y),
         f"dot(w, grad({text})) + dx(dy({text}))": y * fx - x * fy + fx.diff(y),
         f"abs(grad({text}))^2 + grad({text})^2": 2 * (fx**2 + fy**2),
     }.items():
@@ -98,6 +99,8 @@ def test_operators_are_typeset_as_typed():
 
 
 def test_normal_noise_is_standard_normal():
-    [values] = Program([parse("normal(1)")], Scope({}, dimension=1))({"x": 1.37 * np.arange(20_000)})
+    [values] = Program([parse("normal(1)")], Scope({}, dimension=1))(
+        {"x": 1.37 * np.arange(20_000)}
+    )
     moments = [np.mean(values**power) for power in (1, 2, 4)]
     assert moments == pytest.approx([0, 1, 3], abs=0.15)

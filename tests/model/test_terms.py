@@ -28,7 +28,9 @@ def problem(u, v=None, **tables):
 )
 def test_plain_equations_take_the_fast_path(equation, diffusion):
     typed = problem({"equation": equation, "initial": "x*y"}, time={"end": 0.1, "step": 0.05})
-    plain = typed.replace({"species.u": {"diffusion": diffusion, "reaction": "u*(1 - u)", "initial": "x*y"}})
+    plain = typed.replace(
+        {"species.u": {"diffusion": diffusion, "reaction": "u*(1 - u)", "initial": "x*y"}}
+    )
     simulation = rd.Simulation(typed)
     assert isinstance(simulation._setup.engine, BatchedEngine)
     expected = rd.Simulation(plain).run().frame().coefficients
@@ -73,8 +75,18 @@ def test_the_sorted_terms_give_the_growth_of_linear_theory(preset, state, wavenu
         ("laplacian(u) - dx(u)/u", None, "u.equation", "not a finite number"),
         ({"initial": "mean(x)"}, None, "u.initial", "a mean"),
         ({"diffusion": 1, "boundary": {"left": {"value": "u"}}}, None, ".value", "depends on u"),
-        ({"equation": "x*dx(u)", "boundary": {"left": {"inflow": 1}}}, None, ".left", "no such term"),
-        ({"diffusion": 1, "boundary": {"top": {"outflow": True, "value": 0}}}, None, ".top", "one of"),
+        (
+            {"equation": "x*dx(u)", "boundary": {"left": {"inflow": 1}}},
+            None,
+            ".left",
+            "no such term",
+        ),
+        (
+            {"diffusion": 1, "boundary": {"top": {"outflow": True, "value": 0}}},
+            None,
+            ".top",
+            "one of",
+        ),
     ],
 )
 def test_bad_equations_are_refused_before_any_step(u, v, key, words):
@@ -97,6 +109,11 @@ def test_a_users_own_names_stay_theirs():
 
 def test_an_equation_replaces_diffusion_and_reaction_and_is_saved():
     old = problem({"diffusion": 1, "reaction": "u", "boundary": {"top": {"value": 1}}})
-    new = old.replace({"species.u.equation": "div(grad(u) - u*vector(0, 1))", "species.u.boundary.top.outflow": True})
+    new = old.replace(
+        {
+            "species.u.equation": "div(grad(u) - u*vector(0, 1))",
+            "species.u.boundary.top.outflow": True,
+        }
+    )
     assert set(new.to_dict()["species"]["u"]) == {"equation", "boundary"}
     assert rd.model.loading.loads(new.to_toml()) == new

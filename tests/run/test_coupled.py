@@ -27,7 +27,9 @@ def test_cross_diffusion_without_eigenvectors():
     assert result.sample("u", X) == pytest.approx(-0.05 * np.pi**2 * v, abs=2e-5)
     assert result.sample("dx(v)", X) == pytest.approx(np.gradient(v, X, edge_order=2), abs=3e-3)
     assert result.integral("v*laplacian(v)") == pytest.approx(-(np.pi**2) * v[0] ** 2 / 2, rel=1e-2)
-    assert result.sample("mean(v^2) + integral(x)", [0.3]) == pytest.approx(v[0] ** 2 / 2 + 0.5, rel=1e-4)
+    assert result.sample("mean(v^2) + integral(x)", [0.3]) == pytest.approx(
+        v[0] ** 2 / 2 + 0.5, rel=1e-4
+    )
 
 
 def test_drift_and_its_gathered_error():
@@ -41,17 +43,23 @@ def test_drift_and_its_gathered_error():
 def test_keller_segel():
     result = solve(loads(COUPLED["keller_segel"]))
     u = result.sample("u", 20 * X)
-    assert [u.min(), u.max(), result.integral("u")] == pytest.approx([0.079, 1.488, 8.037], rel=2e-3)
+    assert [u.min(), u.max(), result.integral("u")] == pytest.approx(
+        [0.079, 1.488, 8.037], rel=2e-3
+    )
 
 
 def test_a_wall_that_recombines():
-    assert solve(loads(COUPLED["recombination"])).sample("c", [9]) == pytest.approx(3.333e-4, rel=1e-3)
+    assert solve(loads(COUPLED["recombination"])).sample("c", [9]) == pytest.approx(
+        3.333e-4, rel=1e-3
+    )
 
 
 def test_the_spinodal_benchmark_starts_with_its_energy():
     """`python -m benchmarks.equations spinodal` runs it to the end."""
     problem = loads(COUPLED["spinodal"]).replace({"domain.h": 25, "space.order": 6})
-    assert rd.Simulation(problem, warn=False).result.integral("energy") == pytest.approx(319.04, rel=1e-3)
+    assert rd.Simulation(problem, warn=False).result.integral("energy") == pytest.approx(
+        319.04, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +73,12 @@ def test_the_spinodal_benchmark_starts_with_its_energy():
 def test_what_is_inside_div_is_conserved_to_rounding(equation):
     disk = {"shape": "disk", "radius": 1, "h": 0.6}
     species = {"u": {"equation": equation, "initial": "0.05 + 0.03*sin(3*x + y)"}}
-    problem = rd.Problem(domain=disk, species=species, time={"end": 0.05, "save_every": 1}, adapt={"max_order": 4, "every": 9})
+    problem = rd.Problem(
+        domain=disk,
+        species=species,
+        time={"end": 0.05, "save_every": 1},
+        adapt={"max_order": 4, "every": 9},
+    )
     result = rd.Simulation(problem, warn=False).run(0.02)
     assert np.ptp(result.column("mass.u")) < 1e-13 * result.integral("u")
 
@@ -84,7 +97,12 @@ def test_what_the_flow_carries_piles_up_at_a_closed_wall_and_leaves_an_open_one(
 def test_a_front_without_diffusion_is_upwinded_and_keeps_its_speed():
     walls = {"left": {"value": 1}, "right": {"outflow": True}}
     species = {"u": {"equation": "-div(vector(u^2/2))", "initial": "x < 0.2", "boundary": walls}}
-    problem = rd.Problem(domain={**LINE, "h": 0.02}, species=species, time={"end": 1, "step": 0.01}, space={"order": 0})
+    problem = rd.Problem(
+        domain={**LINE, "h": 0.02},
+        species=species,
+        time={"end": 1, "step": 0.01},
+        space={"order": 0},
+    )
     result = rd.Simulation(problem, warn=False).run()
     u = result.sample("u", X)
     assert -1e-3 < u.min() < u.max() < 1 + 1e-3
@@ -131,17 +149,24 @@ def test_equations_and_capacities_by_region():
 
 def test_an_invasion_in_a_flow_is_the_same_invasion_moved_along():
     def front(flow):
-        species = {"u": {"equation": f"laplacian(u) - {flow}*dx(u) + u*(1 - u)", "initial": "abs(x) < 5"}}
+        species = {
+            "u": {"equation": f"laplacian(u) - {flow}*dx(u) + u*(1 - u)", "initial": "abs(x) < 5"}
+        }
         way = {"species": "u", "level": 0.5, "start": [0], "end": [400]}
         domain = {"shape": "interval", "x": [-200, 400]}
-        problem = rd.Problem(domain=domain, species=species, time={"end": 60, "track_error": False}, front=way)
+        problem = rd.Problem(
+            domain=domain, species=species, time={"end": 60, "track_error": False}, front=way
+        )
         return solve(problem).front()
 
     assert front(1) - 60 == pytest.approx(front(0), rel=3e-3)
 
 
 def test_diffusion_that_turns_backward_stops_the_run():
-    species = {"u": {"equation": "laplacian(u - u^2*v) + 1", "initial": "0.1*cos(pi*x)"}, "v": {"initial": 1}}
+    species = {
+        "u": {"equation": "laplacian(u - u^2*v) + 1", "initial": "0.1*cos(pi*x)"},
+        "v": {"initial": 1},
+    }
     with pytest.raises(rd.SolverError, match="ill-posed"):
         rd.Simulation(rd.Problem(domain=LINE, species=species, time={"end": 1}), warn=False).run()
 

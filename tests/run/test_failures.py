@@ -5,7 +5,7 @@ import pytest
 from cases import DOMAINS, solve
 
 import rdlab as rd
-from rdlab.space.batched.system import System
+from rdlab.space.batched.system import BatchedSystem
 
 
 def line(time=None, **species):
@@ -99,14 +99,14 @@ def test_a_nonlinear_solve_that_does_not_converge_says_so():
 
 def test_ctrl_c_keeps_the_last_whole_step_and_the_run_goes_on(monkeypatch):
     problem = line({"step": 0.1}, reaction="u*(1 - u)", initial="x")
-    calls, reaction = iter(range(10**6)), System.reaction
+    calls, reaction = iter(range(10**6)), BatchedSystem.reaction
 
     def interrupted(*arguments):
         if next(calls) == 20:
             raise KeyboardInterrupt
         return reaction(*arguments)
 
-    monkeypatch.setattr(System, "reaction", interrupted)
+    monkeypatch.setattr(BatchedSystem, "reaction", interrupted)
     simulation = rd.Simulation(problem)
     with pytest.raises(rd.SolverError, match=r"Interrupted at t = 0\.4") as caught:
         simulation.run()
@@ -124,7 +124,7 @@ def test_a_species_that_may_be_negative_is_not_guarded():
 
 @pytest.mark.parametrize("formulation", ["mixed", "standard"])
 @pytest.mark.parametrize("diffusion", [1e3, 1e6, 1e14])
-def test_a_total_that_rounding_changes_is_not_passed_over(formulation, diffusion):
+def test_rounding_does_not_change_a_total(formulation, diffusion):
     problem = rd.Problem(
         domain=DOMAINS[2],
         species={"u": {"diffusion": diffusion, "initial": "1 + cos(pi*x)"}},
@@ -132,8 +132,8 @@ def test_a_total_that_rounding_changes_is_not_passed_over(formulation, diffusion
         space={"formulation": formulation},
     )
     result = rd.Simulation(problem, warn=False).run()
-    warned = any("rounding changes its total" in text for text in result.warnings)
-    assert warned == (abs(result.integral("u") - 1) > 1e-3) == (diffusion == 1e14)
+    assert result.column("mass.u") == pytest.approx(1, abs=1e-12)
+    assert result.sample("u", [[0.1, 0.2], [0.9, 0.6]]) == pytest.approx(1, abs=1e-6)
 
 
 @pytest.mark.parametrize(

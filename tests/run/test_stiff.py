@@ -29,7 +29,9 @@ def test_desorption():
 
 def test_a_fast_bimolecular_reaction():
     result = solved("fast_bimolecular")
-    assert [result.integral(name) for name in "ABR"] == pytest.approx([0.21705, 0, 0.56591], abs=1e-4)
+    assert [result.integral(name) for name in "ABR"] == pytest.approx(
+        [0.21705, 0, 0.56591], abs=1e-4
+    )
 
 
 def test_gates_that_exchange():
@@ -44,14 +46,21 @@ def test_a_run_at_rest_takes_long_steps():
 
 
 def test_oxygen_that_runs_out():
-    assert solved("oxygen").sample("c", X) == pytest.approx(np.maximum(1 - 10**0.5 * X, 0) ** 2, abs=2e-3)
+    assert solved("oxygen").sample("c", X) == pytest.approx(
+        np.maximum(1 - 10**0.5 * X, 0) ** 2, abs=2e-3
+    )
 
 
 @pytest.mark.parametrize("diffusion", [0, 1])
 def test_robertsons_kinetics_agree_with_scipy(diffusion):
     rates = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
-    species = {n: {"diffusion": diffusion, "reaction": f, "initial": int(n == "a")} for n, f in rates.items()}
-    problem = rd.Problem(domain={"shape": "interval", "x": [0, 1], "h": 0.5}, species=species, time={"end": 400})
+    species = {
+        n: {"diffusion": diffusion, "reaction": f, "initial": int(n == "a")}
+        for n, f in rates.items()
+    }
+    problem = rd.Problem(
+        domain={"shape": "interval", "x": [0, 1], "h": 0.5}, species=species, time={"end": 400}
+    )
     result = rd.solve(problem, progress=False)
 
     def robertson(t, state):
@@ -67,7 +76,9 @@ def test_robertsons_kinetics_agree_with_scipy(diffusion):
 def test_a_species_that_diffuses_may_be_marked_stiff():
     species = {"diffusion": 1, "reaction": "1e6*(cos(pi*x) - u)", "stiff": True}
     time = {"end": 0.3, "step": 0.1, "scheme": "sbdf2"}
-    problem = rd.Problem(domain={"shape": "interval", "x": [0, 1], "h": 0.1}, species={"u": species}, time=time)
+    problem = rd.Problem(
+        domain={"shape": "interval", "x": [0, 1], "h": 0.1}, species={"u": species}, time=time
+    )
     exact = np.cos(np.pi * X) / (1 + np.pi**2 / 1e6)
     assert rd.solve(problem, progress=False).sample("u", X) == pytest.approx(exact, abs=2e-6)
 
@@ -86,7 +97,9 @@ def test_a_named_scheme_stays_explicit_and_says_why_it_is_slow(monkeypatch):
 
 
 @pytest.mark.skipif(not MODELS.exists(), reason="The public cell models are not here.")
-@pytest.mark.parametrize("file", ["decker_2009", "bondarenko_szigeti_bett_kim_rasmusson_2004_apical"])
+@pytest.mark.parametrize(
+    "file", ["decker_2009", "bondarenko_szigeti_bett_kim_rasmusson_2004_apical"]
+)
 def test_cells_with_markov_chains_carry_a_wave(file):
     problem = rd.Problem(
         domain={"shape": "interval", "x": [0, 2], "h": 0.25},

@@ -33,11 +33,15 @@ KINDS = {
     },
     "capacity": {"u": ("laplacian(u)/9 - u", lambda u, v: lap(u) / 9 - u, "1 + u**2 + t")},
     "porous": {"u": ("div(u^2*grad(u))/50 - u", lambda u, v: div_grad(u**2, u) / 50 - u)},
-    "fourth order": {"u": ("laplacian(u^3 - laplacian(u))/900", lambda u, v: lap(u**3 - lap(u)) / 900)},
+    "fourth order": {
+        "u": ("laplacian(u^3 - laplacian(u))/900", lambda u, v: lap(u**3 - lap(u)) / 900)
+    },
     "outside div": {
         "u": (
             "u*laplacian(u)/20 + tanh(laplacian(u)/40) + dot(grad(u), grad(u))/20",
-            lambda u, v: u * lap(u) / 20 + tanh(lap(u) / 40) + (u.diff(x) ** 2 + u.diff(y) ** 2) / 20,
+            lambda u, v: (
+                u * lap(u) / 20 + tanh(lap(u) / 40) + (u.diff(x) ** 2 + u.diff(y) ** 2) / 20
+            ),
         )
     },
     "mean": {"u": ("laplacian(u)/9 - u*mean(u)", lambda u, v: lap(u) / 9 - u * (2 + sin(t) / 2))},
@@ -46,7 +50,10 @@ KINDS = {
 
 def manufactured(kind, domain, time, space, **tables):
     across = cos(2 * pi * y) if "y" in domain else 1
-    exact = {"u": 2 + sin(t) / 2 + sin(2 * pi * x + 3 * t) * across / 2, "v": 1 + cos(2 * pi * x - t) / 2}
+    exact = {
+        "u": 2 + sin(t) / 2 + sin(2 * pi * x + 3 * t) * across / 2,
+        "v": 1 + cos(2 * pi * x - t) / 2,
+    }
     species = {}
     for name, (typed, worked_out, *capacity) in KINDS[kind].items():
         capacity = capacity[0] if capacity else "1"
@@ -89,8 +96,16 @@ def test_the_rate_in_space(kind):
 
 @pytest.mark.parametrize("kind", ["burgers", "constraint", "fourth order"])
 def test_the_rates_in_the_plane(kind):
-    square = {**ring(1 / 4), "shape": "rectangle", "y": [0, 1], "periodic": ["x", "y"], "structured": True}
-    problem = manufactured(kind, square, {"end": 0.02, "step": 0.01, "scheme": "ark4"}, {"order": 2})
+    square = {
+        **ring(1 / 4),
+        "shape": "rectangle",
+        "y": [0, 1],
+        "periodic": ["x", "y"],
+        "structured": True,
+    }
+    problem = manufactured(
+        kind, square, {"end": 0.02, "step": 0.01, "scheme": "ark4"}, {"order": 2}
+    )
     coarse, fine = run(problem), run(problem.replace({"domain.h": 1 / 8}))
     assert np.log2(error(coarse) / error(fine)) == pytest.approx(3, abs=0.35)
     assert np.log2(coarse.error("u", norm="flux") / fine.error("u", norm="flux")) > 1.8

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
@@ -11,9 +11,10 @@ import numpy as np
 
 from rdlab.space.batched.diffusion import Factored, Group, Solved
 from rdlab.space.batched.flux import flux_of
-from rdlab.space.batched.nonlinear import fixed_point
 from rdlab.space.batched.recovery import Recovered, post_processed, recover
 from rdlab.space.batched.residual import residual_squares
+from rdlab.space.coupled.newton import NotConvergedError, fixed_point
+from rdlab.space.diffusivity import StageError
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout, Quadrature
 from rdlab.space.protocol import Flux, PostProcessed, Window
@@ -110,7 +111,7 @@ class BatchedSystem:
             return stage
 
         if nonlinear:
-            return fixed_point(sweep, guess, self.layout, nonlinear[0].operator.diffusivity.key)
+            return self._by_picard(sweep, guess, nonlinear[0].operator.diffusivity.key)
         return sweep(guess) if kinetics.stiff else start
 
     def conform(self, t: float, state: np.ndarray) -> np.ndarray:
@@ -136,6 +137,29 @@ class BatchedSystem:
     def factored(self, group: Group, weight: float, t: float, state: np.ndarray) -> Factored:
         floors = self.equations.floors
         return group.operator.factored(self.layout, group.walls[0], weight, t, state, floors)
+
+    def _by_picard(
+        self, sweep: Callable[[np.ndarray], BatchedStage], guess: np.ndarray, key: str
+    ) -> BatchedStage:
+        """For the standard formulation. `sweep` solves with the diffusivity of a given state."""
+        latest: list[BatchedStage] = []
+
+        def swept(state: np.ndarray) -> np.ndarray:
+            latest[:] = [sweep(state)]
+            return latest[0].value
+
+        def scaled(change: np.ndarray, state: np.ndarray) -> np.ndarray:
+            return change / (np.linalg.norm(state, axis=1, keepdims=True) + 1e-300)
+
+        try:
+            fixed_point(swept, guess, scaled, tolerance=1e-10)
+        except NotConvergedError:
+            raise StageError(
+                f"The nonlinear diffusion solve did not converge at t = {latest[0].t:g}. Use a "
+                "smaller time.step, or remove it so that steps adapt.",
+                key,
+            ) from None
+        return latest[0]
 
     def _diffuse(
         self,

@@ -237,7 +237,7 @@ class StageSolver:
         if not time.step:
             return max(_SHARE * self._equations.numerics.time_tolerance, _TIGHTEST / 100)
         change = self._distance(predicted, self.unknowns.own(last)[: self._count])
-        expected = min(change, 1) ** (SCHEMES[time.scheme].order + 1)
+        expected = min(change, 1) ** (SCHEMES[self._equations.numerics.scheme].order + 1)
         return min(max(0.1 * expected, _TIGHTEST), _LOOSEST)
 
     def _scaled(self, with_traces: bool, correction: np.ndarray, vector: np.ndarray) -> np.ndarray:
