@@ -127,7 +127,9 @@ def _time_errors(
     instant = _INSTANT * equations.problem.time.end
     if taken <= instant and errors.max() > 1:
         # From zero, or from next to it, t^4 or a jump has the same relative error at any step.
-        errors[state.peaks == 0] = 0
+        reached = np.where(equations.floors[:, None] == 0, abs(step.stage.value), step.stage.value)
+        if taken * reaction_rates(system, state.t, reached).decay < 1:  # or it woke a fast reaction
+            errors[state.peaks == 0] = 0
         rates = reaction_rates(system, state.t, state.coefficients)
         if taken * max(rates.decay, rates.growth) < 1e-2:  # so it is no blow-up
             soon = layout.norms(step.stage.value - state.coefficients) * 10 * instant / taken

@@ -41,7 +41,7 @@ def test_derivatives_agree_with_differences(text):
 
 @pytest.mark.parametrize("text", CALLS)
 def test_ngsolve_gives_the_values_that_numpy_does(text):
-    coefficient = Coefficients({"x": ngsolve.x, "y": ngsolve.y})(parse(text))
+    coefficient = Coefficients({"x": ngsolve.x, "y": ngsolve.y})(InComponents(PLANE)(parse(text)))
     point = reference.one_element_mesh(2)(0.3, 0.6)
     assert coefficient(point) == pytest.approx(at(parse(text), 0.3, 0.6), rel=1e-12)
 

@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 
 
 def post_processed(stage: CoupledStage) -> PostProcessed:
-    """For the species whose gradient drives some flux. Others' traces say nothing better."""
+    """For the species that diffuse or are carried."""
     system, vector = stage.system, stage.solution.smooth
     unknowns, layout, equations = system.solver.unknowns, system.layout, system.equations
     shape = len(stage.value), len(layout.mesh)
     correction = np.zeros((*shape, reference.modes(layout.mesh.dimension, layout.highest + 2)))
     has_flux = np.zeros(shape, bool)
     for number, name in enumerate(equations.kinetics.names):
-        if name not in unknowns.integrands.driving:
+        if name not in unknowns.integrands.telling:
             continue
         for part in unknowns.skeleton.parts:
             local, block = unknowns.local(vector, name, part), part.block

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 NORMAL = ("@nx", "@ny", "@nz")
 UNLISTED = ""  # the walls for which a species has no condition
-_FAINT = 1e-9  # of the domain in the whole run: a speed that only keeps facet values defined
+# Shares of the domain in the whole run: a speed that only keeps facet values defined, and one that
+# lets Newton's method find them where the species' own speed vanishes.
+_FAINT, _SLOW = 1e-9, 1e-3
 
 
 def trace_name(field: str) -> str:
@@ -82,7 +84,6 @@ class Integrands:
         used = terms.names_in(*coupling, *terms.means.values())
         self.sloped = [f.name for f in self.fields if used.intersection(terms.slopes(f.name))]
         driving = terms.names_in(*(part for field in self.fields for part in field.flux))
-        self.driving = [name for name in self.sloped if driving.intersection(terms.slopes(name))]
         self.traced = [f.name for f in self.fields if f.has_flux or f.name in self.sloped]
         self._on_facets = Substitution({name: trace_name(name) for name in self.traced})
         self.unknowns = [
@@ -93,6 +94,10 @@ class Integrands:
         self.floored: dict[str, int] = {}  # the species' numbers
         self.diffusion = {field.name: self._diffusion(field) for field in self.fields}
         self.fluxes = {field.name: self._flux(field) for field in self.fields}
+        self._speeds = {f.name: self._speed(f) for f in self.fields if f.name in self.traced}
+        self.telling = [  # those whose traces are more than the mean of two sides
+            name for name, speed in self._speeds.items() if speed != 0 or driving.intersection(terms.slopes(name))
+        ]
         self.inside = self._integrand(self._inside())
         self.facets = self._integrand(self._upwinding())
         walls = (wall for field in self.fields for wall in self._walls(field))
@@ -214,11 +219,12 @@ class Integrands:
         """With the speed across a facet as the penalty, the facet takes the value from upstream."""
         trees: dict[str, Tree] = {}
         for field in (field for field in self.fields if field.name in self.traced):
-            speed = self._speed(field)
-            if (upstream := self._on_facets(speed)) != speed:
+            speed, faint = self._speeds[field.name], _FAINT
+            if not algebra.names_in(speed).isdisjoint(self.traced):
+                upstream, faint = self._on_facets(speed), _SLOW
                 speed = apply("max", speed, upstream)
             if not self._is_firm(field):
-                speed = total([speed, self._faint_speed(field)])
+                speed = total([speed, self._faint_speed(field, faint)])
             outflow = product(speed, minus(field.name, trace_name(field.name)))
             trees[field.name], trees[trace_name(field.name)] = outflow, negative(outflow)
         return trees
@@ -258,8 +264,8 @@ class Integrands:
         pairs = (conducts(field, other) and conducts(other, field) for other in self.fields)
         return bool(field.diffusion) or any(pairs)
 
-    def _faint_speed(self, field: Balance) -> Tree:
-        length = _FAINT * self._terms.scope.extent
+    def _faint_speed(self, field: Balance, share: float) -> Tree:
+        length = share * self._terms.scope.extent
         if field.capacity == 0:
             return length
         capacity = field.capacity if isinstance(field.capacity, float) else 1.0

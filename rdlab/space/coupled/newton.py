@@ -13,7 +13,7 @@ from rdlab.space.diffusivity import StageError
 
 _SLOW = 0.4  # one correction over the last, from which a new Jacobian pays
 _UNDAMPED = 6  # new Jacobians, after which corrections that grow are halved
-_ROUNDING = 1e-13
+_SAME_WEIGHT = 1e-11  # factors for another weight would not conserve
 _REMEMBERED = 6
 _PICARD_ITERATIONS = 100
 # Where a diffusivity vanishes the iteration has a kink, and crawls. The error in space there is
@@ -27,6 +27,7 @@ class Equation(NamedTuple):
     residual: Callable[[np.ndarray], np.ndarray]
     linearised: Callable[..., Callable[[float], Solve]]
     scaled: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    is_rounding: Callable[[np.ndarray, np.ndarray], bool]
     weight: float
     tolerance: float
 
@@ -77,7 +78,6 @@ class Policy(NamedTuple):
     is_linear: bool
     price: int  # of a Jacobian and its factors, in iterations
     longest_life: float  # of a Jacobian, in solves
-    weight_slack: float  # by which factors may be for another weight
     most_jacobians: int
 
 
@@ -136,7 +136,7 @@ class Newton:
             if rate < 1 and size * rate * (1 if rate > _SLOW else rate / (1 - rate)) <= 1:
                 self._rate = max(rate, 0.3 * self._rate if iteration else 0)
                 return moved - following
-            if is_fresh and rate > _SLOW and abs(following).max() <= _ROUNDING * abs(moved).max():
+            if is_fresh and rate > _SLOW and equation.is_rounding(following, moved):
                 return moved
             is_worse = not rate < (1 if jacobians > _UNDAMPED or not is_fresh else math.inf)
             if is_worse and is_fresh and damping > 0.1:
@@ -165,7 +165,7 @@ class Newton:
         """Whether the Jacobian is that of this vector."""
         policy, weight = self._policy, equation.weight
         self._age += 1
-        is_other_weight = not math.isclose(weight, self._weight, rel_tol=policy.weight_slack)
+        is_other_weight = not math.isclose(weight, self._weight, rel_tol=_SAME_WEIGHT)
         is_worn = self._age > policy.longest_life or self._wasted > policy.price
         is_fresh = not self._factor or (not policy.is_linear and (is_worn or is_other_weight))
         if is_fresh or not self._factor:
@@ -173,5 +173,4 @@ class Newton:
         if is_fresh or is_other_weight:
             self._weight = math.nan  # in case Ctrl-C comes between
             self.inverse, self._weight = self._factor(weight), weight
-        self._rate = max(self._rate, abs(1 - weight / self._weight))
         return is_fresh

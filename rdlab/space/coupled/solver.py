@@ -55,8 +55,6 @@ class StageSolver:
             price=_PRICES[dimension],
             # A Jacobian that is far too stiff makes small corrections, and so looks converged.
             longest_life=_PRICES[dimension] if equations.stiff else math.inf,
-            # Factors for another weight keep the totals only if those do not change.
-            weight_slack=1e-9 if self._is_linear or unknowns.walls or dimension == 1 else 0.25,
             most_jacobians=5
             if integrands.floored and not self._is_semilinear
             else 60
@@ -146,9 +144,6 @@ class StageSolver:
             else:
                 vector = self.settled(then, state)
             residual = self.discretisation.residual(then, vector)
-            if not self._is_semilinear:
-                residual[unknowns.first_trace :] = 0
-                unknowns.own(residual)[~self.storage.is_dynamic] = 0
             self._anchors = dict(list(self._anchors.items())[-3:])
             self._anchors[id(state)] = state, np.append(vector, t), residual
         _, vector, residual = self._anchors[id(state)]
@@ -176,7 +171,7 @@ class StageSolver:
             partial(self._scaled, is_settling),
             partial(self.discretisation.linearised, given),
         )
-        equation = Equation(residual, linearised, scaled, weight, tolerance)
+        equation = Equation(residual, linearised, scaled, self._is_rounding, weight, tolerance)
         attempts = [(newton.solve, vector) for vector in guesses]
         if unknowns.integrands.floored and not self._is_semilinear:
             attempts = [attempts[0], (newton.solve_by_picard, guesses[-1]), *attempts[1:]]
@@ -234,6 +229,8 @@ class StageSolver:
     def _tolerance(self, predicted: np.ndarray, last: np.ndarray) -> float:
         """With a fixed step, far below the error that a step of this change must have."""
         time = self._equations.problem.time
+        if not self._equations.is_coupled:  # linear, and as exact as in the batched engine
+            return _TIGHTEST / 10
         if not time.step:
             return max(_SHARE * self._equations.numerics.time_tolerance, _TIGHTEST / 100)
         change = self._distance(predicted, self.unknowns.own(last)[: self._count])
@@ -260,6 +257,11 @@ class StageSolver:
         scales = np.sqrt(np.maximum(squares, np.vecdot(changes, changes)))
         scales = np.maximum(scales, 1e-7 * self._peaks * self._may_fade) + 1e-150
         return (changes / scales[:, None]).ravel()
+
+    def _is_rounding(self, correction: np.ndarray, vector: np.ndarray) -> bool:
+        """A species that is nothing but the others' rounding has no relative accuracy."""
+        change, size = (abs(self.unknowns.own(v)[: self._count]).max() for v in (correction, vector))
+        return bool(change <= 1e-14 * size)
 
     def _padded(self, state: np.ndarray) -> np.ndarray:
         fields = np.zeros((len(self.unknowns.names), state.shape[1]))

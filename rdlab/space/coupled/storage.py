@@ -23,7 +23,6 @@ class Storage:
             if not isinstance(capacity, float)
         }
         self.changing = [row for row, c in self._varying.items() if c.uses("t", *unknowns.names)]
-        self.is_dynamic = np.array([capacity != 0 for capacity in capacities])
         self._diagonal = self._constants * layout.mesh.volumes[layout.owners]
 
     def times(self, t: float, fields: np.ndarray, change: np.ndarray) -> np.ndarray:
