@@ -58,7 +58,7 @@ PULSE = {"species": "u", "amount": 1, "duration": 0.1}
         ("species.u.diffusion", [[1, 2], [2, 1]], "diffusion: .*not positive definite"),
         ("species.u.diffusion", [[1, 0.5], [0, 1]], "diffusion: .*not symmetric"),
         ("species.u.diffusion", {"a": -1, "default": 1}, "diffusion.a: -1 is not positive"),
-        ("species.u.stiff", True, "species.u.stiff: Only a species that does not diffuse"),
+        ("species.u.capacity", -1, "species.u.capacity: -1 is negative"),
         ("species.u.boundary.lft.value", 1, "boundary.lft: .*Did you mean 'left'"),
         ("species.u.boundary.left", {"value": 1, "inflow": 1}, "boundary.left: Give exactly one"),
         ("parameters.rr", 1, "parameters.rr: No formula uses this name. Did you mean 'r'"),

@@ -15,7 +15,7 @@ import numpy as np
 from rdlab.geometry.mesh import Mesh
 from rdlab.space.linear.frontal.dissection import dissect
 
-_UNKNOWNS_IN_A_LEAF = 110  # fewer would spend their time in Python
+_UNKNOWNS_IN_A_LEAF = 90  # fewer would spend their time in Python
 
 
 class _Front(NamedTuple):

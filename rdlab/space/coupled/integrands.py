@@ -96,7 +96,9 @@ class Integrands:
         self.fluxes = {field.name: self._flux(field) for field in self.fields}
         self._speeds = {f.name: self._speed(f) for f in self.fields if f.name in self.traced}
         self.telling = [  # those whose traces are more than the mean of two sides
-            name for name, speed in self._speeds.items() if speed != 0 or driving.intersection(terms.slopes(name))
+            name
+            for name, speed in self._speeds.items()
+            if speed != 0 or driving.intersection(terms.slopes(name))
         ]
         self.inside = self._integrand(self._inside())
         self.facets = self._integrand(self._upwinding())
@@ -157,6 +159,8 @@ class Integrands:
             is_low = apply("<", least if self._terms.is_plain else apply("abs", least), floor)
         else:
             is_low = apply("<=" if self._terms.is_plain else "==", least, 0.0)
+        if len(entries) == 1 and self._terms.is_plain and self._terms.fields_in(least):
+            return (apply("max", least, floor),)
         if len(entries) == 1:
             return (apply("where", is_low, floor, least),)
         lift = apply("where", is_low, minus(floor, least), 0.0)

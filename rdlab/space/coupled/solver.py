@@ -12,22 +12,16 @@ import numpy as np
 from rdlab.model.schemes import SCHEMES
 from rdlab.space.coupled.integrands import floor_name
 from rdlab.space.coupled.newton import Equation, Newton, NotConvergedError, Policy
+from rdlab.space.coupled.prediction import History
 from rdlab.space.coupled.storage import Storage
 from rdlab.space.coupled.unknowns import Discretisation, Given, Solve, Unknowns
 from rdlab.space.diffusivity import StageError
 from rdlab.stepping.protocol import Anchor
 
 _INSTANT = 1e-40  # of the run: in a stage of this weight, only what has no capacity can change
-_REMEMBERED = 8
 _SHARE = 0.1  # of the tolerance in time, that Newton's method may leave
 _TIGHTEST, _LOOSEST = 1e-11, 1e-6  # with a fixed step
 _PRICES = {1: 3, 2: 16, 3: 30}
-
-
-class _Known(NamedTuple):
-    t: float
-    vector: np.ndarray
-    is_settled: bool
 
 
 class Solution(NamedTuple):
@@ -63,7 +57,7 @@ class StageSolver:
         )
         self._stages = Newton(policy)
         self._settling = Newton(policy._replace(most_jacobians=20, longest_life=math.inf))
-        self._known: list[_Known] = []
+        self._history, self._change = History(), 0.0
         self._anchors: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._floors: dict[str, np.ndarray] = {}
         self._may_fade = ~equations.recovering[equations.solved]
@@ -109,26 +103,31 @@ class StageSolver:
             if self._is_semilinear:
                 smooth, total = smooth + factor * vector, total + factor
         guesses = [self._near(guess[solved])]
-        if not self._is_linear and (predicted := self._predicted(given.t)) is not None:
-            guesses.insert(0, predicted)
+        prediction = None if self._is_linear else self._history.predicted(given.t, weight)
+        if prediction:
+            guesses.insert(0, prediction.guess())
+            change = self._distance(guesses[0], guess[solved])
+            self._change = max(min(change, 1), 0.9 * self._change)
         vector = self._newton(self._stages, given, weight, start, load, guesses)
         smooth = (smooth + vector) / total
         kept = smooth.copy()  # the stage's own traces make up for those of its anchors
         unknowns.own(kept)[: self._count] = unknowns.own(vector)[: self._count]
-        self._remember(given.t, kept, is_settled=total == 1)
+        if prediction:
+            prediction.learn(kept)
+        self._history.remember(given.t, kept, is_settled=total == 1)
         return Solution(vector, smooth, given, self._stages.inverse, weight)
 
     def settled(self, given: Given, state: np.ndarray) -> np.ndarray:
         """The vector of a state: with the traces, hidden unknowns and constraints that it implies."""
         state = state[self._equations.solved]
-        for t, vector, is_settled in reversed(self._known):
+        for t, vector, is_settled in reversed(self._history.known):
             is_now = is_settled and math.isclose(t, given.t, rel_tol=1e-10)
             if is_now and self._distance(vector, state) < 1e-12:
                 return vector
         start, weight = self._padded(state), _INSTANT * self._equations.problem.time.end
         load = np.zeros(self.unknowns.size)
         vector = self._newton(self._settling, given, weight, start, load, [self._near(state)])
-        self._remember(given.t, vector, is_settled=True)
+        self._history.remember(given.t, vector, is_settled=True)
         return vector
 
     def _anchor(self, given: Given, t: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -166,7 +165,7 @@ class StageSolver:
             return found
 
         is_settling = newton is self._settling
-        tolerance = self._tolerance(guesses[0], guesses[-1]) if not self._is_linear else 0.0
+        tolerance = self._tolerance()
         scaled, linearised = (
             partial(self._scaled, is_settling),
             partial(self.discretisation.linearised, given),
@@ -226,15 +225,14 @@ class StageSolver:
             ),
         )
 
-    def _tolerance(self, predicted: np.ndarray, last: np.ndarray) -> float:
-        """With a fixed step, far below the error that a step of this change must have."""
+    def _tolerance(self) -> float:
+        """With a fixed step, far below the error that a step with the latest changes must have."""
         time = self._equations.problem.time
         if not self._equations.is_coupled:  # linear, and as exact as in the batched engine
             return _TIGHTEST / 10
         if not time.step:
             return max(_SHARE * self._equations.numerics.time_tolerance, _TIGHTEST / 100)
-        change = self._distance(predicted, self.unknowns.own(last)[: self._count])
-        expected = min(change, 1) ** (SCHEMES[self._equations.numerics.scheme].order + 1)
+        expected = self._change ** (SCHEMES[self._equations.numerics.scheme].order + 1)
         return min(max(0.1 * expected, _TIGHTEST), _LOOSEST)
 
     def _scaled(self, with_traces: bool, correction: np.ndarray, vector: np.ndarray) -> np.ndarray:
@@ -260,7 +258,9 @@ class StageSolver:
 
     def _is_rounding(self, correction: np.ndarray, vector: np.ndarray) -> bool:
         """A species that is nothing but the others' rounding has no relative accuracy."""
-        change, size = (abs(self.unknowns.own(v)[: self._count]).max() for v in (correction, vector))
+        change, size = (
+            abs(self.unknowns.own(v)[: self._count]).max() for v in (correction, vector)
+        )
         return bool(change <= 1e-14 * size)
 
     def _padded(self, state: np.ndarray) -> np.ndarray:
@@ -276,32 +276,14 @@ class StageSolver:
     def _near(self, state: np.ndarray) -> np.ndarray:
         """A vector with these species. The rest is that of the latest, if it is at all alike."""
         alike = (
-            known for known in reversed(self._known) if self._distance(known.vector, state) < 0.3
+            known
+            for known in reversed(self._history.known)
+            if self._distance(known.vector, state) < 0.3
         )
         nearest = next(alike, None)
         if nearest is None:
-            self._known = []
+            self._history.known = []
             return self.unknowns.with_mean_traces(state)
         vector = nearest.vector.copy()
         self.unknowns.own(vector)[: self._count] = state
         return vector
-
-    def _predicted(self, t: float) -> np.ndarray | None:
-        """By a polynomial through the nearest vectors that are well apart in time."""
-        chosen: list[_Known] = []
-        for known in sorted(reversed(self._known), key=lambda known: abs(known.t - t)):
-            if all(abs(known.t - other.t) > 0.4 * abs(known.t - t) for other in chosen):
-                chosen.append(known)
-        chosen = chosen[:3]
-        if len(chosen) < 2:
-            return None
-        predicted = chosen[0].vector.copy()
-        for known in chosen[1:]:  # in differences, so that what is at rest stays exactly so
-            others = (other.t for other in chosen if other is not known)
-            factor = math.prod((t - other) / (known.t - other) for other in others)
-            predicted += factor * (known.vector - chosen[0].vector)
-        return predicted
-
-    def _remember(self, t: float, vector: np.ndarray, is_settled: bool) -> None:
-        others = [known for known in self._known if not math.isclose(known.t, t, rel_tol=1e-9)]
-        self._known = [*others[1 - _REMEMBERED :], _Known(t, vector, is_settled)]
