@@ -33,7 +33,8 @@ class Demands:
         # Refinement overshoots a little, to keep the mesh conforming.
         room = max(min(0.7 * fitting - len(first), limits.ELEMENTS.value), 0)
         self.most_elements, self.most_for_data = len(first) + int(room), len(first) + int(room / 2)
-        self.for_data = 3 * min(self.tolerance, _USUAL_TOLERANCE)  # of a field's integral
+        share = 5 * self.tolerance if equations.numerics.adapts_mesh else 3 * _USUAL_TOLERANCE
+        self.for_data = min(share, 0.05)  # of a field's integral
 
     @cached_property
     def fields(self) -> list[DataField]:

@@ -21,7 +21,7 @@ from rdlab.space.equations import Equations
 from rdlab.space.initial import InitialData, project_initial_data
 from rdlab.space.layout import Layout
 
-_SHARE = 0.3  # of the tolerance: what the initial data loses is never regained
+_SHARE = 0.5  # of the tolerance: what the initial data loses is never regained
 _ROUGH_WEIGHT = 0.1  # diffusion soon smooths away most of what a jump or noise leaves
 _ROUGH_SIZE = 4  # times the smallest elements of the run
 _UNDERFLOWING = 1e-280

@@ -21,7 +21,7 @@ class _Choice(NamedTuple):
 # By dimension. Accuracy is cheap on a line, where fronts also travel farthest.
 _CHOICES = {
     1: _Choice((3, 7), 1e-4, 2e-5),
-    2: _Choice((2, 6), 1e-3, 5e-4),
+    2: _Choice((2, 6), 5e-4, 5e-4),
     3: _Choice((1, 3), 1e-2, 1e-3),
 }
 _SCHEME = "ark4"  # at these tolerances it takes half the steps of `ark3`, or fewer

@@ -10,10 +10,12 @@ from rdlab.errors import Interrupted, ProblemError, SolverError
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 from rdlab.run.simulation import Simulation
+from rdlab.studies.tracked import by_twin
 from rdlab.studies.verification import Verification, verify
 
 _MARGIN = 0.7  # of the accuracy, for the error of the verification itself
 _AIM = 0.2  # of the accuracy, for each of space and time
+_TWIN_AIM, _TWIN_MARGIN = 0.25, 0.4  # of the accuracy: the first tolerance, and what is accepted
 _ROUNDS = 7
 _TIGHTEST = 1e-12
 _HIGHEST_ORDER = {1: 8, 2: 7, 3: 4}
@@ -36,7 +38,8 @@ def solve_to_accuracy(
         from rdlab.results import runfile
 
         runfile.refuse_existing(out, overwrite)
-    result, obstacle = _search(_first_try(problem, float(accuracy)), float(accuracy), progress)
+    search = _search_by_twin if problem.numerics.adapts_mesh else _search
+    result, obstacle = search(problem, float(accuracy), progress)
     if out is not None:
         runfile.save(result, out, overwrite)
     if obstacle:
@@ -68,7 +71,7 @@ def _first_try(problem: Problem, accuracy: float) -> Problem:
 
 def _search(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, str]:
     """The last run, and what stood in the way if it falls short."""
-    result = _verified(problem, progress)
+    result = _verified(_first_try(problem, accuracy), progress)
     errors, first_size = [], len(result.mesh)
     while True:
         found = result.verification
@@ -87,6 +90,38 @@ def _search(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, 
             raise
         except (ProblemError, SolverError) as error:
             return result, f"a finer run was not possible ({error})"
+
+
+def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, str]:
+    """Where the mesh adapts, a run's own gathered error is its check, and mostly one run will do."""
+    first = _first_try(problem, accuracy).replace({"time.scheme": "ark4", "time.track_error": True})
+    low, high = problem.replace({"adapt": {"mesh": True}, "space.order": None}).order_range
+    high += (accuracy < 1e-4) + (accuracy < 1e-6)
+    first = first.replace({"adapt.min_order": low, "adapt.max_order": high})
+    tolerance, errors, last = _TWIN_AIM * accuracy, list[float](), None
+    while True:
+        settings = dict.fromkeys(("adapt.tolerance", "time.tolerance"), tolerance)
+        if problem.domain.dimension == 1:  # where fronts travel far, and steps are cheap
+            settings["time.tolerance"] = max(tolerance / 5, _TIGHTEST)
+        try:
+            result = Simulation(first.replace(settings), warn=False).run(progress=progress)
+        except (ProblemError, SolverError) as error:
+            if last is None:
+                raise
+            if isinstance(error, Interrupted):
+                error.result = last
+                raise
+            return last, f"a finer run was not possible ({error})"
+        found = result.verification = by_twin(last := result)
+        errors.append(found.error)
+        if found.reliable and found.error <= _TWIN_MARGIN * accuracy:
+            return result, ""
+        if found.unresolved or tolerance <= _TIGHTEST:
+            return result, "the mesh and the tolerances are as fine as rdlab will make them"
+        if len(errors) == _ROUNDS or (len(errors) > 2 and not errors[-1] < 0.5 * errors[-3]):
+            return result, f"{len(errors)} rounds of refinement did not bring the error down to it"
+        gain = min(max(0.4 * _TWIN_MARGIN * accuracy / found.error, 0.01), 0.3)
+        tolerance = max(tolerance * gain, _TIGHTEST)
 
 
 def _verified(problem: Problem, progress: bool) -> Result:

@@ -37,7 +37,7 @@ _DIVISIONS = {1: 4, 2: 3}  # of a step, by the scheme's order; otherwise 2
 _EXTRA_GRADING = 6
 _SLOW = 0.6  # the ratio of two successive differences, above which convergence is not regular
 _MATTERS = 0.15  # of the whole error
-_DIVERGED = 0.2
+DIVERGED = 0.2
 _ROUNDING = 1e-10
 
 
@@ -163,11 +163,11 @@ def _shared_fault(
     for kind, message in result._doubts.items():
         if kind.startswith("data") and (kind != "data start" or found.error > _MATTERS):
             return unreliable(1.0, f"Finer runs can miss the same. {message}")
-    if "tail" in result._doubts and (found.error < _DIVERGED or apart.get(worst, 0) > _DIVERGED):
+    if "tail" in result._doubts and (found.error < DIVERGED or apart.get(worst, 0) > DIVERGED):
         return unreliable(
             apart.get(worst, 0), f"Finer runs can fail alike. {result._doubts['tail']}"
         )
-    if found.error < _DIVERGED < apart.get(worst, 0):
+    if found.error < DIVERGED < apart.get(worst, 0):
         return unreliable(
             apart[worst],
             f"At t = {worst:.4g} finer runs give a different picture, so their agreement at the "
@@ -252,7 +252,7 @@ def _doubt(found: Verification, problem: Problem, first: float, second: float, j
             f"orders hardly help. Set domain.grade = {min(problem.domain.grade + 10, 36)}, and "
             "verify again."
         )
-    if found.error > _DIVERGED:
+    if found.error > DIVERGED:
         return (
             "Finer runs give a different picture: this one is far too coarse, or the problem is "
             "chaotic over this time. Verify again after you "

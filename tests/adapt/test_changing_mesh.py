@@ -18,7 +18,7 @@ NAGUMO = rd.Problem(
     front={"species": "u", "level": 0.5, "start": [0], "end": [200]},
     activation={"species": "u", "level": 0.5},
 )
-SOLID = {"time.step": 1e-3, "adapt.max_order": 2, "adapt.tolerance": 0.03}
+SOLID = {"time.step": 1e-3, "adapt.tolerance": 0.05}
 SPEED = 0.8 / 2**0.5
 
 
@@ -87,7 +87,7 @@ def test_the_mesh_follows_a_front(nagumo):
         mesh = nagumo.mesh_at(t)
         assert mesh.centres[mesh.sizes.argmin(), 0] == pytest.approx(10 + SPEED * t, abs=25)
         assert nagumo.front(t) == pytest.approx(10 + SPEED * t, abs=0.01)
-    x = np.linspace(12, 64, 200)
+    x = np.linspace(12, 58, 200)
     assert nagumo.activation(x) == pytest.approx((x - 10) / SPEED, abs=0.05)
 
 

@@ -21,6 +21,7 @@ from rdlab.space.linear.sparse import Cholesky, Piece, Solver
 
 # Unknowns factored so far, in 2D. Loading the compiled kernels takes about as long as twice this.
 WORTH_COMPILED = 150_000
+_SOLVES_IN_A_FACTORING = 8
 _ALONE = 4  # a system of a quarter of that repays the loading by its solves
 
 
@@ -33,6 +34,7 @@ class Choice:
 
     def __init__(self, on_facets: bool) -> None:
         self._on_facets, self._work, self._enough = on_facets, 0.0, _work_before_compiled()
+        self._latest: Cholesky | None = None
 
     def solver(
         self,
@@ -53,11 +55,15 @@ class Choice:
     ) -> Solver:
         work = float(free.sum()) ** (1.25 if mesh.dimension == 3 else 1)
         self._work += work
+        if self._latest and mesh.dimension > 1:
+            self._work += self._latest.unknowns_solved / _SOLVES_IN_A_FACTORING
+        self._latest = None
         if max(self._work, _ALONE * work) > self._enough and (frontal := load_compiled()):
             # NGSolve's goes on past a pivot that rounding has made negative.
             with suppress(np.linalg.LinAlgError):
                 return frontal(pieces, free, mesh, owners)
-        return Cholesky(pieces, free)
+        self._latest = Cholesky(pieces, free)
+        return self._latest
 
 
 def load_in_advance() -> None:
