@@ -31,7 +31,7 @@ _SCHEME = SCHEMES["ark4"]
 _STRIDES = {1: 12, 2: 7, 3: 2, 4: 3}  # the run's steps in one leg of the twin, by their order
 _ACCURATE, _STABLE = 1.6, 0.9 * _SCHEME.reaction_limit  # a step times a rate
 # Beside `ark4` itself the twin takes two steps for three, and so has four times its error in time.
-_SAME_SCHEME = 0.55
+SAME_SCHEME = 0.7
 _EXTRA_ELEMENTS = 1.6  # times those of a fixed mesh, for its corners and its data
 _LEAK = 1e-6  # of a species, which longer steps may lose into elements that the run holds at rest
 
@@ -115,7 +115,7 @@ def _measured(setup: Setup, state: State, twin: Twin) -> Twin:
     norms = np.maximum(layout.norms(twin.coefficients), state.layout.norms(state.coefficients))
     error = float((distances * error_weights(norms, state.peaks, setup.equations.recovering)).max())
     if setup.numerics.scheme == _SCHEME.name and state.steps:
-        error *= _SAME_SCHEME
+        error *= SAME_SCHEME
     return twin._replace(error=math.hypot(error, twin.lost))
 
 

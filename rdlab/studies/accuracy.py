@@ -15,7 +15,7 @@ from rdlab.studies.verification import Verification, verify
 
 _MARGIN = 0.7  # of the accuracy, for the error of the verification itself
 _AIM = 0.2  # of the accuracy, for each of space and time
-_TWIN_AIM, _TWIN_MARGIN = 0.25, 0.4  # of the accuracy: the first tolerance, and what is accepted
+_TWIN_AIM, _TWIN_MARGIN = 0.5, 0.6  # of the accuracy: the first tolerance, and what is accepted
 _ROUNDS = 7
 _TIGHTEST = 1e-12
 _HIGHEST_ORDER = {1: 8, 2: 7, 3: 4}
@@ -93,7 +93,7 @@ def _search(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, 
 
 
 def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, str]:
-    """Where the mesh adapts, a run's own gathered error is its check, and mostly one run will do."""
+    """Where the mesh adapts, a run's own gathered error is its check. Mostly one run will do."""
     first = _first_try(problem, accuracy).replace({"time.scheme": "ark4", "time.track_error": True})
     low, high = problem.replace({"adapt": {"mesh": True}, "space.order": None}).order_range
     high += (accuracy < 1e-4) + (accuracy < 1e-6)

@@ -11,6 +11,7 @@ from rdlab.adapt import advice
 from rdlab.adapt.estimates import error_weights
 from rdlab.geometry.bisection import overlay
 from rdlab.results.result import Result
+from rdlab.run.twin import SAME_SCHEME
 from rdlab.space.transfer import transfer
 from rdlab.studies.verification import DIVERGED, Verification, verify
 
@@ -38,8 +39,12 @@ class _Tracked(Verification):
 
 
 def by_twin(result: Result) -> Verification:
-    """Of a run that has ended, on a mesh that adapts."""
-    frame, state, gathered = result.frame(), result._state, result.column("total_estimate")
+    """Of an `ark4` run that has ended. It is about right in space, and high in time."""
+    frame, state, gathered = (
+        result.frame(),
+        result._state,
+        result.column("total_estimate") / SAME_SCHEME,
+    )
     assert state.twin
     layout, error = state.twin.layout, float(gathered[-1])
     misses = state.twin.coefficients - transfer(frame.layout, frame.coefficients, layout)
@@ -59,8 +64,8 @@ def by_twin(result: Result) -> Verification:
             missed[0]
             if missed
             else (
-                "A finer run gives a different picture, at the end or on the way: this one is far too "
-                f"coarse, or the problem is chaotic over this time. {verdict}"
+                "A finer run gives a different picture, at the end or on the way: this one is far "
+                f"too coarse, or the problem is chaotic over this time. {verdict}"
             ),
         )
     return _Tracked(
