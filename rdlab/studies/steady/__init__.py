@@ -1,0 +1,1 @@
+"""Steady states on the mesh: finding one, its eigenvalues, and following it along a parameter."""
