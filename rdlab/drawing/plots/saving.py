@@ -24,16 +24,21 @@ def save_figure(plot: Any, path: str | os.PathLike[str], dpi: int = 300) -> None
         raise ProblemError(f"{plot!r:.60} is not a plot. Give one, such as result.plot().")
     if path.suffix.lower() not in _FORMATS:
         raise ProblemError(f"Cannot write '{path.name}'. End its name in {', '.join(_FORMATS)}.")
+    figure = on_paper(plot)
+    try:
+        figure.savefig(path, dpi=dpi, bbox_inches="tight")
+    except OSError as error:
+        raise ProblemError(f"Cannot write '{path}': {error.strerror}. Name another.") from None
+
+
+def on_paper(plot: Any) -> Any:
+    """As a Matplotlib figure."""
     style.prepare()
     plot = _at_rest(plot).map(_with_users_texts, [hv.Element, hv.Overlay, hv.Layout])
     if isinstance(plot, hv.Layout):
         spaced = {"sublabel_format": "", "hspace": 0.45, "vspace": 0.3, "title": ""}
         plot = plot.opts(backend="matplotlib", clone=True, **spaced | _options(plot, "matplotlib"))
-    figure = hv.render(plot, backend="matplotlib")
-    try:
-        figure.savefig(path, dpi=dpi, bbox_inches="tight")
-    except OSError as error:
-        raise ProblemError(f"Cannot write '{path}': {error.strerror}. Name another.") from None
+    return hv.render(plot, backend="matplotlib")
 
 
 def _options(plot: Any, backend: str) -> dict[str, Any]:
