@@ -1,0 +1,1 @@
+"""Stability, branches, fits and discovery against theory and independent solvers."""

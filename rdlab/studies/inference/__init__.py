@@ -1,0 +1,1 @@
+"""From measurements to a model: its parameters, or its terms."""
