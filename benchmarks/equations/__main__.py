@@ -2,4 +2,4 @@
 
 from benchmarks.sections import run_apart
 
-run_apart("equations", ("engines", "nonlinear", "stiff", "race"))
+run_apart("equations", ("engines", "nonlinear", "stiff", "spinodal", "race"))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -23,7 +23,7 @@ from rdlab.space.coupled.unknowns import Given, Solve, Unknowns
 from rdlab.space.layout import Layout
 from rdlab.space.points import Points
 
-_POINTS_AT_ONCE = 16_000
+_POINTS_AT_ONCE = 10_000
 _FACES = ((0, 2, 1), (3, 0, 1), (3, 2, 0), (3, 1, 2))  # of a tetrahedron, as NGSolve lists them
 
 
@@ -63,7 +63,8 @@ class _Patch:
         ends = np.cumsum([piece.shape[1] for piece in pieces.values()]).tolist()
         self.columns = dict(zip(pieces, map(slice, [0, *ends], ends), strict=False))
         is_own = np.repeat([name in unknowns.names for name in pieces], np.diff([0, *ends]))
-        self._order = np.argsort(~is_own, kind="stable")
+        order = np.argsort(~is_own, kind="stable")
+        self._order = (len(order) * order[:, None] + order).ravel()
         self.own, self.shared = self.dofs[:, is_own].copy(), self.dofs[:, ~is_own].copy()
         self.is_present = self.own != absent
         self.slopes: dict[str, tuple[str, int]] = {}
@@ -76,7 +77,9 @@ class _Patch:
 
     def own_first(self, matrices: np.ndarray) -> np.ndarray:
         """Local matrices with the element's own functions first. Absent ones stand alone."""
-        matrices = matrices.take(self._order, 1).take(self._order, 2)
+        matrices = (
+            matrices.reshape(len(matrices), -1).take(self._order, axis=1).reshape(matrices.shape)
+        )
         rows, absent = np.nonzero(~self.is_present)
         matrices[rows, absent] = matrices[rows, :, absent] = 0
         matrices[rows, absent, absent] = 1
@@ -261,20 +264,24 @@ class BatchedDiscretisation:
         total[-1] = 0
         return total
 
-    def linearised(
-        self, given: Given, vector: np.ndarray, level: bool = False
-    ) -> Callable[[float], Solve]:
-        matrices = []
+    def inverse(
+        self, given: Given, vector: np.ndarray, weight: float, level: bool = False
+    ) -> Solve:
+        condensed, on_shared = [], []
         for patch, terms in zip(self._patches, self._terms, strict=True):
             local, (count, size) = vector[patch.dofs], patch.dofs.shape
-            jacobians = np.zeros((count, size, size))
+            matrices, own = np.zeros((count, size, size)), patch.own.shape[1]
             for sites, integrand in terms:
                 factors = sites.evaluate(integrand.jacobian, given, local, level)
-                sites.add_matrices(
-                    dict(zip(integrand.derivatives, factors, strict=True)), jacobians
-                )
-            matrices.append((patch.own_first(jacobians), self._masses(patch, given, local)))
-        return partial(self._inverse, matrices)
+                sites.add_matrices(dict(zip(integrand.derivatives, factors, strict=True)), matrices)
+            matrices = patch.own_first(matrices)
+            matrices[:, :own, :own] += self._masses(patch, given, local) / weight
+            both, lift, rest = eliminated(matrices, own)
+            condensed.append((both, lift))
+            on_shared.append(rest)
+        return partial(
+            _solve, self._patches, condensed, self._shared_system.factored(on_shared).solve
+        )
 
     def _masses(self, patch: _Patch, given: Given, local: np.ndarray) -> np.ndarray:
         block, fields = patch.part.block, self._unknowns.integrands.fields
@@ -287,15 +294,6 @@ class BatchedDiscretisation:
                 masses[:, row, :, row] = patch.inside.products(field.name, field.name, capacity)
         masses = masses.reshape(len(local), -1, patch.own.shape[1])
         return masses * (patch.is_present[:, :, None] & patch.is_present[:, None])
-
-    def _inverse(self, matrices: list[tuple[np.ndarray, np.ndarray]], weight: float) -> Solve:
-        condensed = []
-        for jacobians, masses in matrices:
-            whole, count = jacobians.copy(), masses.shape[1]
-            whole[:, :count, :count] += masses / weight
-            condensed.append(eliminated(whole, count))
-        factors = self._shared_system.factored([rest for *_, rest in condensed])
-        return partial(_solve, self._patches, [each[:2] for each in condensed], factors.solve)
 
     @cached_property
     def _shared_system(self) -> Banded | Dissected:

@@ -25,7 +25,7 @@ class Equation(NamedTuple):
     """`scaled` makes of a correction to a vector one whose length is its relative size."""
 
     residual: Callable[[np.ndarray], np.ndarray]
-    linearised: Callable[..., Callable[[float], Solve]]
+    inverse: Callable[..., Solve]  # of the Jacobian at a vector
     scaled: Callable[[np.ndarray, np.ndarray], np.ndarray]
     is_rounding: Callable[[np.ndarray, np.ndarray], bool]
     weight: float
@@ -84,7 +84,6 @@ class Policy(NamedTuple):
 class Newton:
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
-        self._factor: Callable[[float], Solve] | None = None
         self._weight, self._rate = math.nan, 1.0
         self._age = self._wasted = 0
         self.inverse: Solve
@@ -94,17 +93,17 @@ class Newton:
         try:
             return self._iterate(equation, vector)
         except (NotConvergedError, np.linalg.LinAlgError):
-            self._factor = None
+            self._weight = math.nan
             raise NotConvergedError from None
 
     def solve_by_picard(self, equation: Equation, vector: np.ndarray) -> np.ndarray:
         """With the factors on the gradients frozen: slow, but it finds its way into dry land."""
 
         def sweep(vector: np.ndarray) -> np.ndarray:
-            self.inverse = equation.linearised(vector, level=True)(equation.weight)
+            self.inverse = equation.inverse(vector, level=True)
             return vector - self.inverse(equation.residual(vector))
 
-        self._factor = None
+        self._weight = math.nan
         try:
             found = fixed_point(sweep, vector, equation.scaled, equation.tolerance)
         except np.linalg.LinAlgError:
@@ -153,7 +152,7 @@ class Newton:
                 jacobians += 1
                 if jacobians > policy.most_jacobians or not np.isfinite(residual).all():
                     break
-                self._factor = None
+                self._weight = math.nan
                 is_fresh, correction = self._prepare(equation, vector), self.inverse(residual)
                 images, misses = [vector - correction], [equation.scaled(correction, vector)]
                 size = float(np.linalg.norm(misses[0])) / equation.tolerance
@@ -162,15 +161,14 @@ class Newton:
         raise NotConvergedError
 
     def _prepare(self, equation: Equation, vector: np.ndarray) -> bool:
-        """Whether the Jacobian is that of this vector."""
-        policy, weight = self._policy, equation.weight
-        self._age += 1
-        is_other_weight = not math.isclose(weight, self._weight, rel_tol=_SAME_WEIGHT)
+        """Whether the Jacobian had to be renewed, at this vector."""
+        policy, self._age = self._policy, self._age + 1
         is_worn = self._age > policy.longest_life or self._wasted > policy.price
-        is_fresh = not self._factor or (not policy.is_linear and (is_worn or is_other_weight))
-        if is_fresh or not self._factor:
-            self._factor, self._age, self._wasted = equation.linearised(vector), 1, 0
-        if is_fresh or is_other_weight:
-            self._weight = math.nan  # in case Ctrl-C comes between
-            self.inverse, self._weight = self._factor(weight), weight
-        return is_fresh
+        if math.isclose(equation.weight, self._weight, rel_tol=_SAME_WEIGHT) and (
+            policy.is_linear or not is_worn
+        ):
+            return False
+        self._weight, self._age, self._wasted = math.nan, 1, 0
+        self.inverse = np.copy  # two factorisations of a large problem may not fit
+        self.inverse, self._weight = equation.inverse(vector), equation.weight
+        return True

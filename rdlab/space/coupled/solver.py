@@ -166,11 +166,11 @@ class StageSolver:
 
         is_settling = newton is self._settling
         tolerance = self._tolerance()
-        scaled, linearised = (
+        scaled, inverse = (
             partial(self._scaled, is_settling),
-            partial(self.discretisation.linearised, given),
+            partial(self.discretisation.inverse, given, weight=weight),
         )
-        equation = Equation(residual, linearised, scaled, self._is_rounding, weight, tolerance)
+        equation = Equation(residual, inverse, scaled, self._is_rounding, weight, tolerance)
         attempts = [(newton.solve, vector) for vector in guesses]
         if unknowns.integrands.floored and not self._is_semilinear:
             attempts = [attempts[0], (newton.solve_by_picard, guesses[-1]), *attempts[1:]]

@@ -156,10 +156,10 @@ class Discretisation(Protocol):
     def residual(self, given: Given, vector: np.ndarray) -> np.ndarray:
         """Of -L, against each test function."""
 
-    def linearised(
-        self, given: Given, vector: np.ndarray, level: bool = False
-    ) -> Callable[[float], Solve]:
-        """For a weight, the inverse of capacity/weight plus the residual's Jacobian.
+    def inverse(
+        self, given: Given, vector: np.ndarray, weight: float, level: bool = False
+    ) -> Solve:
+        """Of capacity/weight plus the residual's Jacobian. May raise LinAlgError.
 
         With `level`, that is taken as if all gradients were zero.
         """

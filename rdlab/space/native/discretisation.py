@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import ngsolve
@@ -50,10 +50,35 @@ class NativeDiscretisation:
         self._adopt(given, vector)
         return self._prolongation.T @ self._applied()
 
-    def linearised(
-        self, given: Given, vector: np.ndarray, level: bool = False
-    ) -> Callable[[float], Solve]:
-        return partial(self._condensed, given, vector.copy(), level)
+    def inverse(
+        self, given: Given, vector: np.ndarray, weight: float, level: bool = False
+    ) -> Solve:
+        self._adopt(given, vector)
+        if level:
+            self._state.vec.FV().NumPy()[self._among("@gradient")] = 0
+        self._sigma.Set(1 / weight)
+        form = self._form([*self._storage(), *self._terms_of_l], condense=True)
+        try:
+            form.AssembleLinearization(self._state.vec)
+        except ngsolve.netgen.meshing.NgException as error:
+            raise np.linalg.LinAlgError from error
+        prolongation, (places, factors) = self._prolongation, self._own_places
+        rows, columns, values = (np.array(each) for each in form.mat.COO())
+        facets = csr_array((values, (rows, columns)), shape=form.mat.shape)
+        system = FacetSystem(self._unknowns, prolongation.T @ facets @ prolongation)
+
+        def solve(residual: np.ndarray) -> np.ndarray:
+            inside = np.zeros(self._space.ndof)
+            inside[places] = residual[: len(places)] / factors
+            passed = self._times(form.harmonic_extension_trans, inside)
+            correction = system.solve(residual + prolongation.T @ passed)
+            lifted = self._times(form.harmonic_extension, prolongation @ correction)
+            correction[: len(places)] = (lifted + self._times(form.inner_solve, inside))[
+                places
+            ] / factors
+            return correction
+
+        return solve
 
     def flux(self, given: Given, vector: np.ndarray, name: str) -> list[Any]:
         self._adopt(given, vector)
@@ -263,31 +288,3 @@ class NativeDiscretisation:
                 m, v = self._trials[field.name], self._tests[field.name]
                 dx = self._measure(part.block.elements, degree, False)
                 yield forms.storage(frozen(field.capacity), m, v, self._sigma, dx)
-
-    def _condensed(self, given: Given, vector: np.ndarray, level: bool, weight: float) -> Solve:
-        self._adopt(given, vector)
-        if level:
-            self._state.vec.FV().NumPy()[self._among("@gradient")] = 0
-        self._sigma.Set(1 / weight)
-        form = self._form([*self._storage(), *self._terms_of_l], condense=True)
-        try:
-            form.AssembleLinearization(self._state.vec)
-        except ngsolve.netgen.meshing.NgException as error:
-            raise np.linalg.LinAlgError from error
-        prolongation, (places, factors) = self._prolongation, self._own_places
-        rows, columns, values = (np.array(each) for each in form.mat.COO())
-        facets = csr_array((values, (rows, columns)), shape=form.mat.shape)
-        system = FacetSystem(self._unknowns, prolongation.T @ facets @ prolongation)
-
-        def solve(residual: np.ndarray) -> np.ndarray:
-            inside = np.zeros(self._space.ndof)
-            inside[places] = residual[: len(places)] / factors
-            passed = self._times(form.harmonic_extension_trans, inside)
-            correction = system.solve(residual + prolongation.T @ passed)
-            lifted = self._times(form.harmonic_extension, prolongation @ correction)
-            correction[: len(places)] = (lifted + self._times(form.inner_solve, inside))[
-                places
-            ] / factors
-            return correction
-
-        return solve
