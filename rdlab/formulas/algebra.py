@@ -42,7 +42,7 @@ def apply(operation: str, *arguments: Tree) -> Tree:
 
 
 def total(parts: Iterable[Tree]) -> Tree:
-    return reduce(lambda a, b: apply("+", a, b), parts, 0.0)
+    return reduce(lambda a, b: apply("+", a, b), [0.0, *parts])
 
 
 def product(*factors: Tree) -> Tree:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 PARTIALS = ("dx", "dy", "dz")
 DIFFERENTIAL = frozenset({*PARTIALS, "div"})
+_LARGEST = 20_000  # parts of a tree; each derivative can make it several times as long
 NONLOCAL = frozenset({"mean", "integral"})
 
 
@@ -148,6 +149,8 @@ class ChainRule(Rewriting):
         arguments = [self(argument) for argument in node.arguments]
         if node.operation not in DIFFERENTIAL:
             return apply(node.operation, *arguments)
+        if len(algebra.nodes(*arguments)) > _LARGEST:
+            raise ProblemError("Its derivatives grow too long to work out. Nest fewer of them.")
         if not NOISES.isdisjoint(algebra.operations_in(*arguments)):
             raise ProblemError("Noise has no derivative. Take it out of the operator.")
         axes = COORDINATES if node.operation == "div" else node.operation[1]

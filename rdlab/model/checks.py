@@ -79,7 +79,10 @@ def expected_dofs(
     flux = d * math.comb(k + 1 + d, d) - (d + 1) * math.comb(k + d, d - 1) / 2
     formulas = Formulas(problem, dimension=dimension)
     diffusing = sum(map(formulas.moves, problem.species.values()))
-    return elements * (len(problem.species) * math.comb(k + d, d) + diffusing * flux)
+    is_typed = any(species.equation for species in problem.species.values())
+    hidden = len(sorted_terms(problem, formulas).hidden) if is_typed else 0
+    fields, fluxes = len(problem.species) + hidden, diffusing + hidden
+    return elements * (fields * math.comb(k + d, d) + fluxes * flux)
 
 
 def check_size(problem: Problem, dimension: int, elements: float) -> None:
@@ -103,7 +106,10 @@ def _check_formula(
         )
     operators = [name for name in program.inputs if "@" in name]
     if operators and "operators" not in variables:
-        message = f"{formula!r} has a derivative of a species, a mean or an integral, which only equations, inflows, definitions and views may. Write it without."
+        message = (
+            f"{formula!r} has a derivative of a species, a mean or an integral, which only "
+            "equations, inflows, definitions and views may. Write it without."
+        )
         raise ProblemError(message, key)
     inside = formulas.program_of_all(call.arguments[0] for call in program.integrals.values())
     for name in [*program.inputs, *inside.inputs]:

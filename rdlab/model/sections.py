@@ -185,7 +185,7 @@ class Time(Table):
 
 
 class Space(Table):
-    """The order of the concentration, the formulation, where reactions are evaluated, and by what."""
+    """The order of the concentration, the formulation, its engine, and its kind of kinetics."""
 
     order: Order = 4
     formulation: Literal["mixed", "standard"] = "mixed"

@@ -86,7 +86,9 @@ class Equations:
         """The variables of `waves`, from each element's mean values and slopes."""
         mesh, names = layout.mesh, self.kinetics.names
         means = np.maximum(state[:, layout.starts], self.floors[:, None])
-        variables = {name: v[:, 0] for name, v in Points.centres_of(mesh).place.items()}
+        variables: dict[str, Any] = {
+            name: v[:, 0] for name, v in Points.centres_of(mesh).place.items()
+        }
         variables |= {
             "t": np.float64(t),
             VOLUME: mesh.volumes.sum(),

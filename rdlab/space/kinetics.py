@@ -145,7 +145,7 @@ class Kinetics:
     def eigenvalues(
         self, program: Program, points: Points, t: float, values: np.ndarray, scales: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The largest eigenvalues of the Jacobian of `explicit` or `whole`, and the species in each."""
+        """The largest eigenvalues of a program's Jacobian, and the species in each."""
         count, place = len(values), points.variables(program, t)
         jacobians = self.jacobians(program, place, values, scales)
         # Eigenvalues are dear: take them only where a power of the Jacobian is largest.

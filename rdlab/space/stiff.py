@@ -112,7 +112,8 @@ class StiffReactions:
             failed = next(filter(None, failures), "")
         if failed:
             raise StageError(
-                f"Its implicit equation did not converge at t = {variables['t']:g}. Use a smaller step.",
+                f"Its implicit equation did not converge at t = {variables['t']:g}. "
+                "Use a smaller step.",
                 f"species.{failed}.reaction",
             )
 

@@ -230,6 +230,24 @@ def test_the_method_widgets_give_the_run_that_python_gives(visit):
     visitor.paused_at(1)
 
 
+def test_typing_an_equation(visit):
+    visitor = visit()
+    page = visitor.page
+    visitor.tab("Edit")
+    visitor.press("Write as one equation")
+    visitor.type("Equation of u", "laplacian(u) - u_x")
+    expect(page.locator(".text.error")).to_contain_text("write dx(u)")
+    visitor.type("Equation of u", "div(grad(u) - u*vector(speed, 0))")
+    expect(page.get_by_text("New slider in the Model tab: speed")).to_be_visible()
+    page.get_by_label("right", exact=True).select_option("outflow")
+    visitor.until_problem(lambda problem: problem.species["u"].boundary.get("right"))
+    visitor.press("Reset")
+    visitor.paused_at(0)
+    visitor.press("Play")
+    visitor.paused_at(1)
+    assert 0.2 < visitor.history()["mass.u"].iloc[-1] < 0.6
+
+
 def test_editing(visit, tmp_path):
     visitor = visit()
     page, error = visitor.page, visitor.page.locator(".text.error")

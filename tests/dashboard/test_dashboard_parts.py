@@ -39,6 +39,20 @@ def read_off_the_colour_bar(board):
     return bar.low + (image - 0.5) / len(bar.palette) * (bar.high - bar.low)
 
 
+@pytest.mark.parametrize(
+    ("typed", "words"), [("u_x", r"dx\(u\)"), ("ux - u", r"u\*x"), ("Δu", "laplacian")]
+)
+def test_shorthand_never_becomes_a_slider(typed, words):
+    with pytest.raises(rd.ProblemError, match=words):
+        editing.edited(RAMP, {"species.u.reaction": typed}, [typed])
+
+
+def test_diffusion_and_reaction_are_rewritten_as_one_equation():
+    problem = RAMP.replace({"species.u.diffusion": "1 + x", "species.u.reaction": "u - u^2"})
+    rewritten = editing.as_equation(problem, "u").species["u"]
+    assert rewritten.equation == "div((1 + x)*grad(u)) + (u - u^2)"
+
+
 def test_the_picture_and_its_colour_bar_give_back_the_field():
     board = drawn(rd.solve(RAMP, progress=False), time=0.52)
     x, y = np.meshgrid(*board.raster.centres)

@@ -84,6 +84,7 @@ def test_other_spellings_mean_the_same(theirs, ours):
         ("div(grad(x) + 1)", "like to like"),
         ("div(vector(1, 2, 3))", "2 components"),
         ("dz(x)", "no axis z"),
+        ("dx(" * 30 + "exp(sin(x^2))/x" + ")" * 30, "too long"),
         ("dx(random())", "no derivative"),
     ],
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -224,11 +224,11 @@ class _Sorter(Rewriting):
         isotropic = [entries[0] if i == j else 0.0 for i in range(size) for j in range(size)]
         return (entries[0],) if entries == isotropic else tuple(entries)
 
-    def _slopes(self, name: str) -> list[Tree]:
+    def _slopes(self, name: str) -> list[str]:
         return [slope_name(name, axis) for axis in self._axes]
 
     @staticmethod
-    def _times_gradient(entries: list[Tree], slopes: list[Tree]) -> Vector:
+    def _times_gradient(entries: list[Tree], slopes: Sequence[Tree]) -> Vector:
         if len(entries) == 1:
             return tuple(product(entries[0], slope) for slope in slopes)
         size = len(slopes)

@@ -15,7 +15,7 @@ _MARGIN = 2  # the state is not uniform, and may be steeper than its waves
 
 
 class Spectra:
-    """`symbols` are those of several directions. Places that are much alike share their spectrum."""
+    """`symbols` are those of several directions. Places that are much alike share a spectrum."""
 
     def __init__(self, symbols: Sequence[Symbol], extent: float) -> None:
         self._symbols, self._wavenumbers = symbols, _WAVENUMBERS / extent

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rdlab.formulas.algebra import Derivative, total
+from rdlab.formulas.algebra import Derivative, names_in, total
 from rdlab.formulas.program import Program
 from rdlab.formulas.tree import Tree
 from rdlab.model.terms.balances import Terms
@@ -76,6 +76,9 @@ class Waves:
         self._local, self._drift, self._spread = (
             Program(trees, terms.scope) for trees in (local, drift, spread)
         )
+        count = len(balances)
+        rows = [local[n * count : (n + 1) * count] for n, b in enumerate(balances) if b.capacity == 0]
+        self._has_varying_constraints = bool(names_in(*(tree for row in rows for tree in row)))
         self.programs = self._capacities, self._local, self._drift, self._spread
 
     def symbols(self, variables: Mapping[str, Any], places: int) -> list[Symbol]:
@@ -102,8 +105,9 @@ class Waves:
 
     @property
     def has_constant_coefficients(self) -> bool:
-        """Of the derivatives, which are what decides whether it is well posed."""
-        return not (self._capacities.inputs or self._drift.inputs or self._spread.inputs)
+        """Of the derivatives and the constraints, which decide whether it is well posed."""
+        programs = self._capacities, self._drift, self._spread
+        return not (self._has_varying_constraints or any(each.inputs for each in programs))
 
     def runaway(
         self, variables: Mapping[str, Any], places: int, least: float = 0.0
@@ -138,7 +142,7 @@ def largest_real_parts(matrices: np.ndarray) -> np.ndarray:
     if matrices.shape[-1] == 1:
         return matrices[..., 0, 0].real
     if matrices.shape[-1] == 0:
-        return np.full(matrices.shape[:-2], -np.inf)
+        return np.zeros(matrices.shape[:-2])
     if matrices.shape[-1] > 2:
         return np.linalg.eigvals(matrices).real.max(axis=-1)
     (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))

@@ -1,4 +1,4 @@
-"""The integrands of a coupled stage, integrated by batched products. `native/forms.py` defines it."""
+"""The integrands of a coupled stage, by batched products. `native/forms.py` defines it."""
 
 from __future__ import annotations
 
@@ -292,8 +292,8 @@ class BatchedDiscretisation:
                 masses[:, row, :, row] = capacity * block.mass_matrices(patch.rows)
             else:
                 masses[:, row, :, row] = patch.inside.products(field.name, field.name, capacity)
-        masses = masses.reshape(len(local), -1, patch.own.shape[1])
-        return masses * (patch.is_present[:, :, None] & patch.is_present[:, None])
+        is_present = patch.is_present[:, :, None] & patch.is_present[:, None]
+        return masses.reshape(is_present.shape) * is_present
 
     @cached_property
     def _shared_system(self) -> Banded | Dissected:
@@ -310,8 +310,8 @@ class BatchedDiscretisation:
         program = unknowns.equations.formulas.program_of_all(unknowns.integrands.fluxes[name])
         fluxes = [np.empty((len(unknowns.layout.mesh.bounds), *b.shape)) for b in unknowns.batches]
         for patch in self._patches:
-            found = patch.inside.evaluate(program, given, vector[patch.dofs])
-            found = np.array([np.broadcast_to(part, patch.inside.points.shape) for part in found])
+            parts = patch.inside.evaluate(program, given, vector[patch.dofs])
+            found = np.array([np.broadcast_to(part, patch.inside.points.shape) for part in parts])
             for flux, batch in zip(fluxes, unknowns.batches, strict=True):
                 _, here, there = np.intersect1d(patch.elements, batch.elements, True, True)
                 if len(here):
@@ -337,7 +337,7 @@ class BatchedDiscretisation:
 
 def _solve(
     patches: list[_Patch],
-    condensed: list[tuple[np.ndarray, ...]],
+    condensed: list[tuple[np.ndarray, np.ndarray]],
     on_shared: Solve,
     residual: np.ndarray,
 ) -> np.ndarray:

@@ -82,7 +82,7 @@ class Dissected:
     def _plan(
         self, groups: list[tuple[np.ndarray, np.ndarray]], touches: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Lists the fronts, children first. Gives the shared unknowns, and how often each was met."""
+        """Lists the fronts, children first. Gives the shared unknowns, and their counts."""
         children, half = [], len(groups) // 2
         if half:
             children = [self._plan(groups[:half], touches), self._plan(groups[half:], touches)]

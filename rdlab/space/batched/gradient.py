@@ -1,4 +1,4 @@
-"""The mixed gradient g of (m, l) at points, and its transpose: (g, tau) = <l, tau.n> - (m, div tau)."""
+"""The mixed gradient g of (m, l) at points: (g, tau) = <l, tau.n> - (m, div tau)."""
 
 from __future__ import annotations
 

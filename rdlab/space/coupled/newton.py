@@ -55,7 +55,10 @@ def fixed_point(
             state, images, misses = images[-1], [], []  # the extrapolation went too far
             continue
         miss = scaled(image - state, image).ravel()
-        size, tolerance = np.linalg.norm(miss), max(_GOOD_ENOUGH.get(iteration, 0), tolerance)
+        size, tolerance = (
+            float(np.linalg.norm(miss)),
+            max(_GOOD_ENOUGH.get(iteration, 0), tolerance),
+        )
         if not size > tolerance:  # a state that is not finite is explained after the step
             return image
         # While a dry element fills, the changes grow. Extrapolation would empty it again.

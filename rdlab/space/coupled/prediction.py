@@ -33,7 +33,7 @@ class History:
     def predicted(self, t: float, weight: float) -> Prediction | None:
         """By a polynomial through the nearest vectors that are well apart in time."""
         chosen: list[Known] = []
-        for known in sorted(reversed(self.known), key=lambda known: abs(known.t - t)):
+        for known in sorted(self.known, key=lambda known: abs(known.t - t)):
             if all(abs(known.t - other.t) > 0.41 * abs(known.t - t) for other in chosen):
                 chosen.append(known)
         chosen = chosen[:3]

@@ -118,7 +118,7 @@ class StageSolver:
         return Solution(vector, smooth, given, self._stages.inverse, weight)
 
     def settled(self, given: Given, state: np.ndarray) -> np.ndarray:
-        """The vector of a state: with the traces, hidden unknowns and constraints that it implies."""
+        """A state with the traces, hidden unknowns and constraints that it implies."""
         state = state[self._equations.solved]
         for t, vector, is_settled in reversed(self._history.known):
             is_now = is_settled and math.isclose(t, given.t, rel_tol=1e-10)
@@ -204,7 +204,8 @@ class StageSolver:
             if not (np.isfinite(own).all() and np.isfinite(trace).all()):
                 raise StageError(
                     f"It is not a finite number at t = {t:g}. Look for a division by zero, or the "
-                    "root or logarithm of a negative number; max(u, 0) and a small offset guard those.",
+                    "root or logarithm of a negative number; max(u, 0) and a small offset guard "
+                    "those.",
                     field.key_of("reaction") if np.isfinite(trace).all() else field.key,
                 )
 

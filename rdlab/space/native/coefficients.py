@@ -22,6 +22,9 @@ class Coefficients(Rewriting):
         super().__init__()
         self._variables = variables
 
+    def __call__(self, tree: Tree) -> Any:
+        return super().__call__(tree)
+
     def of_leaf(self, leaf: Tree) -> Any:
         return self._variables[leaf] if isinstance(leaf, str) else CF(leaf)
 

@@ -246,7 +246,7 @@ class NativeDiscretisation:
             self._eliminate(given, "@flux")
 
     def _eliminate(self, given: Given, suffix: str) -> None:
-        """Solves the equations of the fluxes, or of the gradients: a mass matrix on each element."""
+        """Solves for the fluxes, or for the gradients: a mass matrix on each element."""
         changes = self._is_papers and not self._integrands.is_linear
         if self._flux_inverse is None or (changes and self._flux_inverse[0] != given.t):
             masses = []

@@ -67,7 +67,7 @@ def concentration_places(space: Any, layout: Layout) -> tuple[np.ndarray, np.nda
 
 
 def multiplier_places(space: Any, skeleton: Skeleton) -> Triplets:
-    """Facets that a periodic boundary joins are two for NGSolve, and take the same values of ours."""
+    """Two of NGSolve's facets that a periodic boundary joins take the same values of ours."""
     dimension, highest = skeleton.layout.mesh.dimension, skeleton.layout.highest + 1
     found = []
     for part in skeleton.parts:
