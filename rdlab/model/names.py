@@ -71,6 +71,14 @@ def _names_used(problem: Problem) -> Iterator[tuple[str, float | str, str]]:
                     yield key, formula, node
 
 
+def uses_time(problem: Problem) -> bool:
+    """In the equations or on the walls."""
+    shaping = (
+        name for key, _, name in _names_used(problem) if not key.endswith((".exact", ".initial"))
+    )
+    return "t" in shaping
+
+
 def check_names(problem: Problem) -> None:
     if not problem.species:
         raise ProblemError("Give at least one species, such as [species.u].", "species")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -36,6 +36,7 @@ class Attempt(NamedTuple):
     rejected: int
     inner: Sequence[np.ndarray]
     tail: tails.Stilled
+    between: Callable[[float], np.ndarray] | None
 
 
 def is_due(setup: Setup, state: State) -> bool:

@@ -72,7 +72,9 @@ def take_step(setup: Setup, state: State, until: float) -> Attempt:
         levels = (*earlier, Level(t, still.values))
         after = replace(state, levels=levels, steps=state.steps + 1, dt=dt, peaks=peaks)
         estimates = Estimates(system, step.stage, norms, peaks, state.jolt.leniency(t))
-        attempt = Attempt(system, state, after, estimates, rejected, step.inner, still)
+        attempt = Attempt(
+            system, state, after, estimates, rejected, step.inner, still, step.between
+        )
         finer = adapting.layout_to_repeat_on(setup, attempt, repeats)
         if finer is None:
             return attempt

@@ -26,6 +26,7 @@ from rdlab.run.progress import progress_bar
 from rdlab.run.setup import Setup
 from rdlab.run.start import start
 from rdlab.space.threads import computing
+from rdlab.stepping.clock import Clock
 from rdlab.stepping.control import is_after, same_time
 
 
@@ -39,6 +40,7 @@ class Simulation:
 
     _warns = True
     _most_dofs = math.inf  # to which the mesh may grow; a shared server sets fewer
+    _strides = False  # over the saved times, where only the last frame's error is promised
 
     def __init__(
         self,
@@ -185,7 +187,8 @@ class Simulation:
 
         due = adapting.is_due(setup, old)
         maps = {"sharp_estimate": step.estimates.relative} if due else {}
-        if estimating or (due and setup.numerics.order_rule == "fractions"):
+        passed = list(setup.clock.passed_over(*span))
+        if estimating or passed or (due and setup.numerics.order_rule == "fractions"):
             maps = step.estimates.maps()
         row = {**self._observer.row(state, maps), "t": state.t, "dt": dt, "rejected": step.rejected}
         frame = self._frame_of(state, maps)
@@ -194,10 +197,16 @@ class Simulation:
         self._record.add_row(state.steps, row)
         self._now = _Now(state, frame, None if "estimate" in maps else step.estimates)
         self._warn(doubts)
+        for t in passed:
+            assert step.between
+            values = step.system.conform(t, step.between((t - old.t) / dt))
+            self._record.add_frame(replace(frame, t=t, coefficients=values), state)
         if setup.clock.saves(*span):
             self._record.add_frame(frame, state)
 
     def _use(self, setup: Setup) -> None:
+        if self._strides:
+            setup.clock = Clock(setup.problem.time, strides=True)
         self._observer, self._setup = history.Observer(setup.engine), setup
         if setup.problem.activation:
             self._activation_level = followed_level(setup.problem)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rdlab.model.sections import Time
 from rdlab.stepping.control import is_after, land, next_multiple, next_stop, same_time
 
 _DEFAULT_FRAMES = 50
+_FEWEST_STRIDES = 12
 _DEFAULT_ESTIMATES = 200
 
 
@@ -24,19 +25,31 @@ def _round_interval(end: float) -> float:
 
 
 class Clock:
-    def __init__(self, time: Time) -> None:
-        self._time = time
-        self.longest_step = time.end / _DEFAULT_FRAMES
+    """If it `strides`, steps pass over the saved times, whose frames are then interpolated."""
+
+    def __init__(self, time: Time, strides: bool = False) -> None:
+        self._time, self._strides = time, strides
+        self.longest_step = time.end / (_FEWEST_STRIDES if strides else _DEFAULT_FRAMES)
         # A fixed step is not shortened for frames that nobody asked for: they wait for its end.
         self._save_every = time.save_every or (None if time.step else _round_interval(time.end))
 
     def step_end(self, t: float, dt: float, until: float, breaks: Sequence[float]) -> float:
         stops = [until, self._time.end]
-        if self._save_every:
+        if self._save_every and not self._strides:
             stops.append(next_multiple(t, self._save_every))
         return land(t, dt, next_stop(t, [*stops, *breaks]))
 
+    def passed_over(self, start: float, end: float) -> Iterator[float]:
+        """The saved times inside a step."""
+        while self._strides and self._save_every:
+            start = next_multiple(start, self._save_every)
+            if not is_after(end, start):
+                return
+            yield start
+
     def saves(self, start: float, end: float) -> bool:
+        if self._strides:  # only if the step happens to end on one
+            start = max(start, end * (1 - 1e-9))
         return self._passes(start, end, self._save_every or self.longest_step)
 
     def estimates(self, start: float, end: float) -> bool:

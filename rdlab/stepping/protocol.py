@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -51,13 +51,15 @@ class Step(NamedTuple, Generic[Solved]):
     """`levels` ends with the new state. `stage` is the last implicit one.
 
     `error` is the difference from the embedded scheme, if it was asked for.
-    `inner` are the states at a Runge-Kutta step's stages.
+    `inner` are the states at a Runge-Kutta step's stages, and `between` gives its state after a
+    share of the step.
     """
 
     levels: tuple[Level, ...]
     stage: Solved
     error: np.ndarray | None = None
     inner: Sequence[np.ndarray] = ()
+    between: Callable[[float], np.ndarray] | None = None
 
 
 def combine(factors: Sequence[float], arrays: Sequence[np.ndarray]) -> np.ndarray:

@@ -23,6 +23,26 @@ def _shifts(scheme: RungeKutta) -> list[float]:
     return np.where(abs(shifts) > 1e-12, shifts, 0).tolist()
 
 
+@cache
+def _dense_weights(scheme: RungeKutta) -> np.ndarray:
+    """(stage, power): weights of third order for a share s of the step, as cubics in s.
+
+    Like the scheme's own, they need L(u_n) only in the sums that `_shifts` describes.
+    """
+    count = len(scheme.implicit[-1])
+    tables = [
+        np.array([(0,) * count, *(row + (0,) * (count - len(row)) for row in rows)])
+        for rows in (scheme.explicit, scheme.implicit)
+    ]
+    times = tables[0].sum(axis=1)
+    conditions = [np.ones(count), times, times**2, *(table @ times for table in tables)]
+    conditions.append(np.array([-1, *_shifts(scheme)]))
+    wanted = [[1, 0, 0], [0, 1 / 2, 0], [0, 0, 1 / 3], [0, 0, 1 / 6], [0, 0, 1 / 6], [0, 0, 0]]
+    weights = np.linalg.lstsq(np.array(conditions), np.array(wanted), rcond=1e-10)[0]
+    weights[:, 2] += scheme.implicit[-1] - weights.sum(axis=1)  # so that it ends as the step does
+    return weights
+
+
 def step(
     scheme: RungeKutta, system: SplitSystem[Solved], old: Level, t: float, with_error: bool = False
 ) -> Step[Solved]:
@@ -50,4 +70,9 @@ def step(
     if with_error:
         differences = dt * (weights - scheme.embedded)
         error = combine([*differences, *differences[1:]], [*reactions, *diffusions])
-    return Step((Level(t, value),), stage, error, inner)
+
+    def between(share: float) -> np.ndarray:
+        factors = dt * _dense_weights(scheme) @ share ** np.arange(1, 4)
+        return combine([1, *factors, *factors[1:]], [state, *reactions, *diffusions])
+
+    return Step((Level(t, value),), stage, error, inner, between if with_error else None)

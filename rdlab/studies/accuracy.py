@@ -7,6 +7,7 @@ import os
 from typing import Any
 
 from rdlab.errors import Interrupted, ProblemError, SolverError
+from rdlab.model.names import uses_time
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 from rdlab.run.simulation import Simulation
@@ -15,7 +16,7 @@ from rdlab.studies.verification import Verification, verify
 
 _MARGIN = 0.7  # of the accuracy, for the error of the verification itself
 _AIM = 0.2  # of the accuracy, for each of space and time
-_TWIN_AIM, _TWIN_MARGIN = 0.5, 0.6  # of the accuracy: the first tolerance, and what is accepted
+_TWIN_AIM, _TWIN_MARGIN = 1.0, 0.7  # of the accuracy: the first tolerance, and what is accepted
 _ROUNDS = 7
 _TIGHTEST = 1e-12
 _HIGHEST_ORDER = {1: 8, 2: 7, 3: 4}
@@ -92,19 +93,29 @@ def _search(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, 
             return result, f"a finer run was not possible ({error})"
 
 
+class _Striding(Simulation):
+    _strides = True
+
+
+def _may_stride(problem: Problem) -> bool:
+    """Pulses in time, and the times at which a front arrives, need the usual many steps."""
+    return not (problem.stimulus or problem.activation or uses_time(problem))
+
+
 def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, str]:
     """Where the mesh adapts, a run's own gathered error is its check. Mostly one run will do."""
-    first = _first_try(problem, accuracy).replace({"time.scheme": "ark4", "time.track_error": True})
+    first = _first_try(problem, accuracy).replace({"time.scheme": None, "time.track_error": True})
     low, high = problem.replace({"adapt": {"mesh": True}, "space.order": None}).order_range
     high += (accuracy < 1e-4) + (accuracy < 1e-6)
     first = first.replace({"adapt.min_order": low, "adapt.max_order": high})
+    simulation = _Striding if _may_stride(problem) else Simulation
     tolerance, errors, last = _TWIN_AIM * accuracy, list[float](), None
     while True:
         settings = dict.fromkeys(("adapt.tolerance", "time.tolerance"), tolerance)
         if problem.domain.dimension == 1:  # where fronts travel far, and steps are cheap
             settings["time.tolerance"] = max(tolerance / 5, _TIGHTEST)
         try:
-            result = Simulation(first.replace(settings), warn=False).run(progress=progress)
+            result = simulation(first.replace(settings), warn=False).run(progress=progress)
         except (ProblemError, SolverError) as error:
             if last is None:
                 raise

@@ -26,7 +26,7 @@ def highest_order(result: Result) -> int:
 
 def earlier_times(result: Result) -> list[float]:
     """A few of the saved times. Runs that all end alike may have differed on the way."""
-    times = result.times
+    times = np.intersect1d(result.times, result.column("t"))  # no step ends on the others
     return np.setdiff1d(
         times[times.searchsorted(np.multiply(_EARLIER, times[-1]))], times[-1:]
     ).tolist()

@@ -69,3 +69,41 @@ def test_a_singular_corner_is_graded():
     result = rd.solve(problem, progress=False, accuracy=1e-3)
     assert result.problem.domain.grade > 0
     assert result.error("u") < 1e-3 * result.norm("u")
+
+
+TRAVELLING = "1/(1 + exp((x - 0.8*t/sqrt(2))/sqrt(2)))"
+
+
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-4, 1e-6])
+def test_an_accuracy_with_no_settings_and_its_frames_between_steps(accuracy):
+    species = {"diffusion": 1, "reaction": "u*(1 - u)*(u - 0.1)", "initial": TRAVELLING}
+    problem = rd.Problem(
+        domain={"shape": "interval", "x": [-30, 50]},
+        species={"u": {**species, "exact": TRAVELLING}},
+        time={"end": 30},
+    )
+    result = rd.solve(problem, progress=False, accuracy=accuracy)
+    assert result.times.tolist() == list(range(31))
+    errors = [result.error("u", t) / result.norm("u", t) for t in result.times]
+    assert max(errors) < accuracy
+    assert errors[-1] / 2 < result.verification.error < min(accuracy, 8 * errors[-1])
+    if accuracy == 1e-2:
+        assert len(result.column("t")) < 30
+        parts = result.verification.space + result.verification.time
+        assert parts == pytest.approx(errors[-1], rel=0.6)
+
+
+def test_verify_on_a_mesh_that_adapts():
+    kernel = "0.002/(0.002 + t)*exp(-(x^2 + (y - 0.1)^2)/(4*(0.002 + t)))"
+    problem = rd.Problem(
+        domain={"shape": "rectangle", "x": [-1, 1], "y": [-1, 1]},
+        species={"u": {"diffusion": 1, "initial": kernel, "exact": kernel}},
+        time={"end": 0.01, "step": 1e-3, "track_error": False},
+        adapt={"tolerance": 0.01, "max_order": 3},
+    )
+    result = rd.solve(problem, progress=False)
+    found = rd.verify(problem, result)
+    assert found.reliable
+    assert found.error == pytest.approx(result.error("u") / result.norm("u"), rel=0.15)
+    assert found.map.shape == (len(result.mesh),)
+    assert "adapt.tolerance = 0.001" in found.advice

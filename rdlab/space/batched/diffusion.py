@@ -112,6 +112,8 @@ class Factored:
         self.forms, self.condensed = forms, condensed
         self._flux_scale, self._shared_scale = formulation.scales(weight)
         parts = skeleton.parts
+        self._kinds = [congruent.kinds_of(*pair) for pair in zip(parts, forms, strict=True)]
+        self._applies = [kinds.apply if kinds else apply for kinds in self._kinds]
         blocks = self._condense()
         self._recovery = [recovery for recovery, _ in blocks]
         self.walls = Walls(formulation, skeleton)
@@ -142,18 +144,19 @@ class Factored:
         return Totals(skeleton, constant, self.transfer, self.weight)
 
     def _condense(self) -> list[list[np.ndarray]]:
-        """Each part's recovery matrices, as `_apply` takes them, and its shared systems."""
+        """Each part's recovery matrices, as its `apply` takes them, and its shared systems."""
 
         def of(number: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             part, stiffness = self.skeleton.parts[number], self.forms[number].stiffness(rows)
             return self.formulation.condense(part, rows, stiffness, self.weight)
 
-        kinds = congruent.kinds_of(self.skeleton, self.forms)
-        self._apply = kinds.apply if kinds else apply
-        if not kinds:
-            return self.condensed.update(self.skeleton, of)
-        recovery, systems = of(0, kinds.examples)
-        return [[kinds.for_rows(recovery), systems[kinds.of_elements]]]
+        alone = [kinds is None for kinds in self._kinds]
+        blocks = self.condensed.update(self.skeleton, of, alone)
+        for number, kinds in enumerate(self._kinds):
+            if kinds:
+                recovery, systems = of(number, kinds.examples)
+                blocks[number] = [kinds.for_rows(recovery), systems[kinds.of_elements]]
+        return blocks
 
     def solve(
         self, given: np.ndarray, walls: Sequence[Sequence[Condition]] = (), moments: Moments = ()
@@ -190,9 +193,10 @@ class Factored:
         self, given: np.ndarray, load: np.ndarray | None, values: np.ndarray | None
     ) -> Solution:
         concentration, loads = np.empty(given.shape), []
-        for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
+        parts = list(zip(self.skeleton.parts, self._recovery, self._applies, strict=True))
+        for part, recovery, times_each in parts:
             block = part.block
-            both = self._apply(recovery, block.weigh(block.view(given)))
+            both = times_each(recovery, block.weigh(block.view(given)))
             block.view(concentration)[:] = both[..., : block.modes]
             loads.append(both[..., block.modes :])
         total = self.skeleton.gather(loads)
@@ -200,10 +204,10 @@ class Factored:
         if values is not None:
             shared += values
         scaled = shared * self._shared_scale
-        for part, recovery in zip(self.skeleton.parts, self._recovery, strict=True):
+        for part, recovery, times_each in parts:
             lift = recovery[:, part.block.modes :].swapaxes(1, 2)
             own = part.block.view(concentration)
-            own += self._apply(lift, scaled.take(part.dofs, axis=1))
+            own += times_each(lift, scaled.take(part.dofs, axis=1))
         return Solution(self.skeleton, self.forms, concentration, shared)
 
 

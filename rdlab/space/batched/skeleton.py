@@ -72,17 +72,24 @@ class ElementCache:
         self._kept: dict[Any, tuple[Part, list[np.ndarray]]] = {}
 
     def update(
-        self, skeleton: Skeleton, compute: Callable[[int, np.ndarray], Sequence[np.ndarray]]
+        self,
+        skeleton: Skeleton,
+        compute: Callable[[int, np.ndarray], Sequence[np.ndarray]],
+        wanted: Sequence[bool] = (),
     ) -> list[list[np.ndarray]]:
-        """`compute(part number, rows)` gives the arrays of those elements."""
-        kept = {}
+        """`compute(part number, rows)` gives the arrays of those elements, in `wanted` parts."""
+        kept, found = {}, list[list[np.ndarray]]()
         for number, part in enumerate(skeleton.parts):
+            if wanted and not wanted[number]:
+                found.append([])
+                continue
             key = (part.block.order, part.block.curved, part.order)
             arrays, stale = self._reusable(key, part)
             arrays = _filled(arrays, part, stale, partial(compute, number))
             kept[key] = (part, arrays)
+            found.append(arrays)
         self._kept = kept
-        return [arrays for _, arrays in kept.values()]
+        return found
 
     def _reusable(self, key: Any, part: Part) -> tuple[list[np.ndarray], np.ndarray]:
         elements = part.block.elements

@@ -12,7 +12,7 @@ RIGHT = {"right_half": {"x": [0.5, 1]}}
 
 def shares_matrices(simulation):
     factored = simulation._setup.engine.groups[0].operator._factored[True]
-    return congruent.kinds_of(factored.skeleton, factored.forms) is not None
+    return all(map(congruent.kinds_of, factored.skeleton.parts, factored.forms))
 
 
 @pytest.mark.parametrize("scale", [1, 1e-20])
