@@ -13,7 +13,7 @@ _FRAMES = 50  # what happens within one such part of the run is not seen
 _AHEAD = (0.13, 0.37, 0.61, 0.97)  # shares of what is left of the run
 _DEGENERATE = 0.02  # of its largest value: a diffusivity below this leaves a front no tail
 _MOST_COUPLED = 6  # species; among more, each is taken alone
-_WITHOUT_DIFFUSION = {1: 1e-4, 2: 1 / 300, 3: 1 / 40}  # of the domain
+_WITHOUT_DIFFUSION = {1: 3e-4, 2: 1 / 100, 3: 1 / 20}  # of the domain
 
 
 class Linearised:
@@ -56,7 +56,7 @@ class Linearised:
         if np.isinf(lengths).all():
             return np.full(len(mesh), unsmoothed)
         lengths = np.where(np.isinf(lengths), lengths.min(), lengths)
-        return np.minimum(lengths, 10 * unsmoothed) if len(diffusing) < len(rates) else lengths
+        return np.minimum(lengths, 3 * unsmoothed) if len(diffusing) < len(rates) else lengths
 
     def distances_to_rest(self, elements: np.ndarray, growth: float) -> np.ndarray:
         """About how far each species is from a state of rest, where none grows faster than this."""
