@@ -24,6 +24,13 @@ _CHOICES = {
     2: _Choice((2, 6), 5e-4, 5e-4),
     3: _Choice((1, 3), 1e-2, 1e-3),
 }
+# The many formulas of a cell model are evaluated once for each order in use, and its gates each
+# count in full, though only the voltage travels.
+_CELL_CHOICES = {
+    1: _Choice((5, 5), 2e-3, 1e-3),
+    2: _Choice((3, 4), 5e-3, 2e-3),
+    3: _Choice((2, 3), 2e-2, 2e-3),
+}
 _SCHEME = "ark4"  # at these tolerances it takes half the steps of `ark3`, or fewer
 # What the orders 0, 1 and 2 can reach in 2D and 3D with a mesh of sensible size.
 _LOW_ORDER_TOLERANCES = (5e-2, 1e-2, 3e-3)
@@ -48,7 +55,7 @@ def numerics_of(problem: Problem) -> Numerics:
     orders = (order, order) if rule == "fixed" else (adapt.min_order, adapt.max_order)
     space_tolerance, time_tolerance = adapt.tolerance or 0.0, time.tolerance
     if adapts_mesh:
-        choice = _CHOICES[domain.dimension]
+        choice = (_CELL_CHOICES if problem.cell else _CHOICES)[domain.dimension]
         if rule == "tolerance":
             orders = _widened(choice.orders, problem, adapt)
         reachable = _LOW_ORDER_TOLERANCES[orders[1]] if orders[1] < 3 else 0.0
