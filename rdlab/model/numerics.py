@@ -27,7 +27,7 @@ _CHOICES = {
 # The many formulas of a cell model are evaluated once for each order in use, and its gates each
 # count in full, though only the voltage travels.
 _CELL_CHOICES = {
-    1: _Choice((5, 5), 2e-3, 1e-3),
+    1: _Choice((5, 5), 1e-3, 3e-4),
     2: _Choice((3, 4), 5e-3, 2e-3),
     3: _Choice((2, 3), 2e-2, 2e-3),
 }
