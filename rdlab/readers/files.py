@@ -5,9 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rdlab import limits
@@ -70,10 +71,34 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield draft
-        draft.replace(path)
+        move_into_place(draft, path)
     except OSError as error:
         reason = error.strerror or error
         raise ProblemError(f"Cannot write '{path}': {reason}. Choose another place.") from None
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def move_into_place(draft: Path, path: Path) -> None:
+    """After a power cut, `path` is the old file or the whole of the new one."""
+    with draft.open("r+b") as file:  # Windows syncs only what may be written
+        sync(file.fileno())
+    draft.replace(path)
+    with suppress(OSError):  # Windows opens no folder, and some file systems sync none
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            sync(folder)
+        finally:
+            os.close(folder)
+
+
+def sync(descriptor: int) -> None:
+    """Wait until what was written is on the disk."""
+    if sys.platform == "darwin":  # its fsync leaves the data in the drive's cache
+        import fcntl
+
+        with suppress(OSError):  # a network drive has only fsync
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)

@@ -7,7 +7,7 @@ import os
 import re
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 import meshio
@@ -19,7 +19,7 @@ from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Fluxes
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
-from rdlab.readers.files import replacing
+from rdlab.readers.files import move_into_place, replacing
 from rdlab.results.exports.options import free_name, whole_number
 from rdlab.space.points import Points
 
@@ -65,7 +65,7 @@ def write_series(
             if re.fullmatch(r"\d{4,}\.vtu", old.name):
                 old.unlink()
         for new in list(Path(drafts).iterdir()):
-            new.replace(folder / new.name)
+            move_into_place(new, folder / new.name)
 
 
 def subdivision(dimension: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
@@ -136,7 +136,9 @@ class _Cells:
         on_cells = {
             free_name(n, species): [array[self._owners]] for n, array in on_elements.items()
         }
-        grid = meshio.Mesh(*self._geometry, on_points | self._activation, on_cells)
+        grid = meshio.Mesh(
+            *self._geometry, _in_ascii(on_points | self._activation), _in_ascii(on_cells)
+        )
         grid.write(path, file_format="vtu")
 
 
@@ -147,6 +149,11 @@ def _default_parts(result: Result, elements: int) -> int:
     order = max(result.problem.order_range[1], int(result.frame(0).orders.max()), for_curves)
     affordable = int((_MANY_CELLS / elements) ** (1 / mesh.dimension))
     return max(min(order * (2 if mesh.dimension == 1 else 1), affordable), 1)
+
+
+def _in_ascii(arrays: dict[str, Any]) -> dict[str, Any]:
+    """meshio writes names into the XML as they are, in the locale's encoding."""
+    return {n.encode("ascii", "xmlcharrefreplace").decode(): array for n, array in arrays.items()}
 
 
 def _in_space(vectors: np.ndarray) -> np.ndarray:

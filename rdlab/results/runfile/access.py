@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import errno
 import io
-import sys
 import time
-import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import h5py
 
 from rdlab.errors import ProblemError
 from rdlab.results.runfile.journal import Changed, JournalledFile
+from rdlab.results.runfile.lock import Lock
 from rdlab.signals import uninterrupted
 
 Value = TypeVar("Value")
@@ -56,12 +54,12 @@ class Writer:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._tokens = [b""]  # the file ends in one of these
-        self.release: Callable[[], Any] = lambda: None
+        self.lock = Lock()  # held from each commit until it is released
 
     def take_over(self) -> None:
         """Become the writer of a file that exists."""
         with _opened(self.path, "r+") as file:
-            if not _lock(file):
+            if not self.lock.acquire(self.path):
                 raise ProblemError(
                     f"Another run is still writing '{self.path}'. Stop it first, "
                     "or look at the file with rd.open."
@@ -74,29 +72,27 @@ class Writer:
                 raise ProblemError(message) from None
             self._tokens = [view.token]
 
-    def hold(self) -> io.FileIO:
-        """Keep other processes from resuming the file, until `release`."""
-        self.release()
-        file = io.FileIO(self.path, "r+")
-        self.release = weakref.finalize(self, file.close)
-        _lock(file)
-        return file
-
     @contextmanager
     def changing(self) -> Iterator[h5py.File]:
         """Raises OSError if the change cannot be made. The file is then still whole."""
-        view = JournalledFile(self.hold())
-        if view.token not in self._tokens:
-            raise OSError("something else has changed or replaced it")
-        self._tokens = [view.token]
-        view.recover()
-        # Space that one state leaves is kept track of, so that the next can use it.
-        new = {"mode": "w", "fs_strategy": "fsm", "fs_persist": True}
-        with h5py.File(view, libver=_HDF5, **({"mode": "r+"} if view.size else new)) as content:
-            yield content
-        self._tokens.append(view.stamp())
-        view.commit()
-        del self._tokens[0]
+        with io.FileIO(self.path, "r+") as file:
+            view = JournalledFile(file)
+            # The token comes first, or a run that was overtaken would take its successor's lock.
+            is_ours = view.token in self._tokens
+            if is_ours and not self.lock.acquire(self.path):
+                raise OSError("another run is writing it")
+            if not is_ours or view.changed:
+                raise OSError("something else has changed or replaced it")
+            self._tokens = [view.token]
+            view.recover()
+            # Space that one state leaves is kept track of, so that the next can use it.
+            new = {"mode": "w", "fs_strategy": "fsm", "fs_persist": True}
+            options = {"mode": "r+"} if view.size else new
+            with h5py.File(view, libver=_HDF5, **options) as content:
+                yield content
+            self._tokens.append(view.stamp())
+            view.commit()
+            del self._tokens[0]
 
 
 def _opened(path: Path, mode: str) -> io.FileIO:
@@ -106,15 +102,3 @@ def _opened(path: Path, mode: str) -> io.FileIO:
         return io.FileIO(path, mode)
     except OSError as error:
         raise ProblemError(f"Cannot open '{path}': {error.strerror}. Check the path.") from None
-
-
-def _lock(file: io.FileIO) -> bool:
-    """False if another process has the lock. Where there are no locks, the tokens must do."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return error.errno not in (errno.EACCES, errno.EAGAIN)
-    return True

@@ -19,6 +19,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from rdlab.readers.files import sync
+
 _MAGIC = b"rdlabjnl"
 _SEAL = struct.Struct("<8sQQI16s")  # magic, size of the file, of the journal, its CRC-32, token
 _ENTRY = struct.Struct("<QQ")  # offset, length; the bytes follow
@@ -110,9 +112,9 @@ class JournalledFile(io.RawIOBase):
             _put(file, start + len(journal), os.urandom(_SEAL.size))  # an ending like no other
             for offset, content in [*beyond, (start, journal)]:
                 _put(file, offset, content)
-            os.fsync(file.fileno())
+            sync(file.fileno())
             _put(file, start + len(journal), seal)
-            os.fsync(file.fileno())
+            sync(file.fileno())
         except OSError:
             with suppress(OSError):
                 _cut(file, old_size)
@@ -122,7 +124,7 @@ class JournalledFile(io.RawIOBase):
     def _overwrite(self, patches: Iterable[Patch]) -> None:
         for offset, content in patches:
             _put(self._file, offset, content)
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
         _cut(self._file, self.size)
         self._patches, self._sealed, self._ending = {}, False, _ending(self._file)
 

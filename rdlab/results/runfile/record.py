@@ -15,7 +15,7 @@ from rdlab.frames.frame import Frame, State
 from rdlab.frames.record import Record
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
-from rdlab.readers.files import replacing
+from rdlab.readers.files import move_into_place, replacing
 from rdlab.results.destination import Place, as_path, refuse_existing
 from rdlab.results.result import Result
 from rdlab.results.runfile import access, schema
@@ -48,7 +48,7 @@ class FileRecord(Record):
                 self._write(frame, state)
         finally:
             self._attempted = None
-            self._writer.release()
+            self._writer.lock.release()
 
     def frames(self) -> tuple[list[float], Sequence[Any]]:
         times = [*self._times, *(frame.t for frame in self._frames)]
@@ -84,14 +84,14 @@ class FileRecord(Record):
         try:
             self._writer.path.touch()
             self._commit(frame, state)
-            self._writer.release()
             refuse_existing(path, self._overwrite)
-            self._writer.path.replace(path)
+            move_into_place(self._writer.path, path)  # the lock goes with it
+        except BaseException:
+            self._writer.lock.release()
+            raise
         finally:
-            self._writer.release()
             self._writer.path.unlink(missing_ok=True)
             self._writer.path = path
-        self._writer.hold()
 
     def _commit(self, last: Frame, state: State) -> None:
         problems, count, width = self._stored.problems, state.steps + 1, len(self.columns)
@@ -140,7 +140,7 @@ class FileRecord(Record):
                     self._commit(result._last, result._state)
             self._commit(result._last, result._state)
         finally:
-            self._writer.release()
+            self._writer.lock.release()
 
     @classmethod
     def load(cls, path: Path) -> tuple[FileRecord, Frame, State]:
@@ -183,10 +183,13 @@ def reopen(path: Place) -> tuple[Record, Frame, State]:
     path = as_path(path).resolve()
     access.read(path, schema.read_header)  # nothing is written to any other kind of file
     writer = access.Writer(path)
-    writer.take_over()
-    record, frame, state = FileRecord.load(path)
+    try:
+        writer.take_over()
+        record, frame, state = FileRecord.load(path)
+    except BaseException:
+        writer.lock.release()
+        raise
     record._writer, record._attempted = writer, state
-    writer.hold()
     return record, frame, state
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -35,7 +36,7 @@ def write_header(file: h5py.File, run: str, columns: Sequence[str]) -> None:
     for name, row in (("times", ()), ("history", (len(columns),))):
         shapes = {"shape": (0, *row), "maxshape": (None, *row), "chunks": (64, *row)}
         file.create_dataset(name, dtype=float, fletcher32=True, **shapes)
-    file["history"].attrs["columns"] = list(columns)
+    _write_names(file["history"], "columns", columns)
     file.create_group("frames")
     file.create_group("problems")
 
@@ -50,7 +51,7 @@ def read_header(file: h5py.File) -> tuple[str, list[str]]:
             f"This rdlab reads run files of version 1 to {VERSION}, not {version}. Upgrade rdlab."
         )
         raise ProblemError(message)
-    return file.attrs["run"], list(file["history"].attrs["columns"])
+    return file.attrs["run"], _read_names(file["history"], "columns")
 
 
 def write_rows(dataset: h5py.Dataset, start: int, rows: Any) -> None:
@@ -60,12 +61,9 @@ def write_rows(dataset: h5py.Dataset, start: int, rows: Any) -> None:
 
 
 def write_mesh(file: h5py.File, mesh: Mesh) -> None:
-    group = _write(
-        file,
-        "mesh",
-        {name: getattr(mesh, name) for name in ("points", "elements", "regions", "twins")},
-        region_names=list(mesh.region_names),
-    )
+    tables = {name: getattr(mesh, name) for name in ("points", "elements", "regions", "twins")}
+    group = _write(file, "mesh", tables)
+    _write_names(group, "region_names", mesh.region_names)
     _write_named(group, "boundaries", mesh.boundaries)
     if curving := mesh.curving:
         arrays = {"elements": curving.elements, "displacement": curving.displacement}
@@ -81,7 +79,7 @@ def read_mesh(file: h5py.File) -> Mesh:
         points=entries["points"],
         elements=entries["elements"],
         regions=entries["regions"],
-        region_names=tuple(entries["region_names"]),
+        region_names=tuple(_read_names(file["mesh"], "region_names")),
         boundaries=_read_named(file["mesh/boundaries"]),
         twins=entries["twins"],
         curving=curving,
@@ -104,7 +102,7 @@ def read_problem(file: h5py.File, number: int) -> tuple[bytes, dict[str, bytes]]
     """The arguments of `loading.loads`."""
     group = file[f"problems/{number}"]
     files = {name: array.tobytes() for name, array in _read_named(group["files"]).items()}
-    return bytes(read_array(group["toml"])), files
+    return _read_text(group["toml"]), files
 
 
 def write_frame(parent: h5py.Group, name: str, frame: Frame, problem: int) -> None:
@@ -186,7 +184,7 @@ def write_notes(parent: h5py.Group, warnings: dict[str, str], changes: Sequence[
 
 
 def read_notes(parent: h5py.Group) -> tuple[dict[str, str], list[tuple[float, str]]]:
-    notes = json.loads(bytes(read_array(parent["notes"])))
+    notes = json.loads(_read_text(parent["notes"]))
     return dict(notes["warnings"]), [(t, text) for t, text in notes["changes"]]
 
 
@@ -225,13 +223,43 @@ def _write(parent: h5py.Group, name: str, arrays: Arrays, **attributes: Any) -> 
 def _write_text(group: h5py.Group, name: str, text: str) -> None:
     content = text.encode(errors="replace")
     group[name] = np.array(content, h5py.string_dtype("utf-8", len(content)))
+    group[name].attrs["crc32"] = zlib.crc32(content)
+
+
+def _read_text(dataset: h5py.Dataset) -> bytes:
+    content = bytes(read_array(dataset))
+    _check(dataset, content)
+    return content
+
+
+def _write_names(owner: h5py.HLObject, key: str, names: Iterable[str]) -> None:
+    names = list(names)
+    owner.attrs[key] = np.array(names, h5py.string_dtype())
+    owner.attrs["crc32"] = zlib.crc32(_joined(names))
+
+
+def _read_names(owner: h5py.HLObject, key: str) -> list[str]:
+    names = list(owner.attrs[key])
+    _check(owner, _joined(names))
+    return names
+
+
+def _joined(names: Iterable[str]) -> bytes:
+    return "\0".join(names).encode(errors="surrogateescape")
+
+
+def _check(owner: h5py.HLObject, text: bytes) -> None:
+    """HDF5's own checksums cover no text. Older files have none of ours."""
+    if "crc32" in owner.attrs and owner.attrs["crc32"] != zlib.crc32(text):
+        raise ValueError(f"the text of {owner.name} fails its checksum")
 
 
 def _write_named(parent: h5py.Group, name: str, arrays: Arrays) -> None:
     """Users' names are kept as text, since HDF5 would take a / in one for a path."""
     numbered = {str(number): array for number, array in enumerate(arrays.values())}
-    _write(parent, name, numbered, names=np.array(list(arrays), h5py.string_dtype()))
+    _write_names(_write(parent, name, numbered), "names", arrays)
 
 
 def _read_named(group: h5py.Group) -> Arrays:
-    return {name: read_array(group[str(n)]) for n, name in enumerate(group.attrs["names"])}
+    names = _read_names(group, "names")
+    return {name: read_array(group[str(number)]) for number, name in enumerate(names)}
