@@ -173,3 +173,12 @@ def test_without_myokit_a_copy_works_and_a_file_says_what_to_install(toy, monkey
     assert pickle.loads(pickle.dumps(toy)).replace({"time.end": 2}).species == toy.species
     with pytest.raises(ProblemError, match=r'pip install "\.\[cell\]"'):
         tissue(DATA / "toy.cellml")
+
+
+def test_an_unusable_home_folder_is_explained(tmp_path, monkeypatch):
+    (tmp_path / "home").write_text("a file, in which not even root can make a folder")
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    monkeypatch.delitem(sys.modules, "myokit")
+    with pytest.raises(ProblemError, match=r"Myokit cannot start.*HOME"):
+        tissue(DATA / "toy.cellml")

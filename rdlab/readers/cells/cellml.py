@@ -43,6 +43,11 @@ def read_cellml(file: File) -> CellEquations:
     except ImportError:
         message = 'Cell models need Myokit. Run pip install ".[cell]" in your clone of rdlab.'
         raise ProblemError(message) from None
+    except Exception as error:  # its import makes and reads a file of settings
+        raise ProblemError(
+            f"Myokit cannot start ({error!s:.200}). It keeps its settings in .config/myokit in "
+            "your home folder. Set HOME (on Windows, USERPROFILE) to a folder that you can write."
+        ) from None
     try:
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always")
