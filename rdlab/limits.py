@@ -37,14 +37,23 @@ class Limit(Setting):
             raise ProblemError(f"{self.text!r} is not a number.", self.variable) from None
 
     def refusal(self, amount: float, remedy: str) -> str:
+        for digits in range(3, 18):  # as many as tell the two apart
+            asked, allowed = _figure(amount, digits), _figure(self.value, digits)
+            if asked != allowed:
+                break
         return (
-            f"{amount:.3g} {self.unit} is above the limit of {self.value:.3g}. "
+            f"{asked} {self.unit} is above the limit of {allowed}. "
             f"{remedy}, or raise the environment variable {self.variable}."
         )
 
     def check(self, amount: float, key: str, remedy: str) -> None:
         if amount > self.value:
             raise ProblemError(self.refusal(amount, remedy), key)
+
+
+def _figure(number: float, digits: int) -> str:
+    whole_digits = len(f"{number:.0f}") if number < 1e12 else 0
+    return f"{number:,.{max(digits, whole_digits)}g}"
 
 
 DOFS = Limit("RDLAB_MAX_DOFS", 1e7, "degrees of freedom")

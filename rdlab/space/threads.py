@@ -9,9 +9,10 @@ from __future__ import annotations
 import itertools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -26,16 +27,18 @@ Value = TypeVar("Value")
 
 _WORTH_SHARING = 16  # items, each of about a tenth of a millisecond or more
 _MOST_THREADS = 4  # memory, not arithmetic, limits these products
+_may_share = ContextVar("may_share", default=True)
 
 
 class _Computing:
-    """A context for numerical work. The last thread to leave gives BLAS its threads back."""
+    """A context for numerical work. The last to leave gives BLAS and NGSolve their threads back."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._entered: dict[int, list[Any]] = {}
         self._blas = ThreadpoolController().select(user_api="blas")
         self._limit: Any = None
+        self._ngsolve_threads = 1
 
     def __call__(self) -> _Computing:
         return self
@@ -59,7 +62,8 @@ class _Computing:
         with self._lock:
             if not self._entered:
                 # Two Python threads inside NGSolve hang or go wrong with any other number.
-                ngsolve.SetNumThreads(1)
+                self._ngsolve_threads = ngsolve.ngsglobals.numthreads
+                _set_ngsolve_threads(1)
                 self._limit = self._blas.limit(limits=1)
             self._entered.setdefault(threading.get_ident(), []).append(errors)
 
@@ -71,9 +75,21 @@ class _Computing:
                 del self._entered[threading.get_ident()]
             if not self._entered:
                 self._limit.restore_original_limits()
+                if ngsolve.ngsglobals.numthreads == 1:  # or else the user has chosen anew
+                    _set_ngsolve_threads(self._ngsolve_threads)
 
 
 computing = _Computing()
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For a run whose neighbours are in other processes, where `computing` cannot see them."""
+    before = _may_share.set(False)
+    try:
+        yield
+    finally:
+        _may_share.reset(before)
 
 
 def each(work: Callable[[Item], Value], items: Sequence[Item], large: bool = False) -> list[Value]:
@@ -112,7 +128,14 @@ def shares(count: int) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
+def _set_ngsolve_threads(count: int) -> None:
+    if ngsolve.GetNumThreads() == 1:  # inside the user's TaskManager it would only complain
+        ngsolve.SetNumThreads(count)
+
+
 def _thread_count() -> int:
+    if not _may_share.get():
+        return 1
     wanted = limits.THREADS.text
     if wanted.isdecimal():
         return min(max(int(wanted), 1), _MOST_THREADS)

@@ -7,6 +7,7 @@ import inspect
 import itertools
 import json
 import math
+import operator
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -25,6 +26,7 @@ from rdlab.results import runfile
 from rdlab.results.destination import Place, as_path
 from rdlab.results.result import Result
 from rdlab.run.simulation import Simulation
+from rdlab.space import threads
 
 
 class Case(NamedTuple):
@@ -49,7 +51,8 @@ def cases_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Case]:
     if not isinstance(grid, Mapping) or not grid:
         raise ProblemError('Give keys and their values, as in {"parameters.a": [1, 2]}.', "grid")
     values = {key: _values(key, given) for key, given in grid.items()}
-    limits.SWEEP_CASES.check(math.prod(map(len, values.values())), "grid", "Give fewer values")
+    count = math.prod(_count(grid[key], taken) for key, taken in values.items())
+    limits.SWEEP_CASES.check(count, "grid", "Give fewer values")
     cases = []
     for combination in itertools.product(*values.values()):
         settings = dict(zip(values, combination, strict=True))
@@ -73,11 +76,20 @@ def _values(key: str, given: Any) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in values]
 
 
+def _count(given: Any, taken: list[Any]) -> float:
+    """No more values are taken than pass the limit, but most collections know their size."""
+    try:
+        return float(max(operator.length_hint(given), len(taken)))
+    except OverflowError:
+        return math.inf
+
+
 def run_case(problem: Problem, all_frames: bool) -> Outcome:
     """What a worker does. It needs no access to the disk."""
     start = time.perf_counter()
     try:
-        result, message = Simulation(problem, max_frames=None if all_frames else 0).run(), ""
+        with threads.one_core():
+            result, message = Simulation(problem, max_frames=None if all_frames else 0).run(), ""
     except SolverError as error:
         result, message = error.result, str(error)
     except ProblemError as error:
@@ -105,10 +117,14 @@ class CaseFolder:
 
     @staticmethod
     def get(path: Path) -> Outcome | None:
-        """None unless the case was put here whole."""
+        """None unless the case was put here whole, and no other limit would change it."""
         try:
             note = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))
-            return Outcome(runfile.open_run(path), str(note["message"]), float(note["seconds"]))
+            result, message = runfile.open_run(path), str(note["message"])
+            # One that a limit stopped is always tried again: it may be raised on the workers alone.
+            if _limits_named([message]) or _limits_named(result.warnings) != note.get("limits", {}):
+                return None
+            return Outcome(result, message, float(note["seconds"]))
         except (OSError, ValueError, LookupError, TypeError):
             return None
 
@@ -118,8 +134,16 @@ class CaseFolder:
         if outcome.result is not None:
             runfile.save(outcome.result, path, overwrite=True)
             with replacing(path.with_suffix(".json")) as draft:
-                note = {"message": outcome.message, "seconds": outcome.seconds}
+                met = _limits_named(outcome.result.warnings)
+                note = {"message": outcome.message, "seconds": outcome.seconds, "limits": met}
                 draft.write_text(json.dumps(note), encoding="utf-8")
+
+
+def _limits_named(messages: Iterable[str]) -> dict[str, float]:
+    """Their present values. Whatever a limit stops or coarsens says which variable raises it."""
+    text = " ".join(messages)
+    declared = (each for each in vars(limits).values() if isinstance(each, limits.Limit))
+    return {limit.variable: limit.value for limit in declared if limit.variable in text}
 
 
 def _functions(entry: Any) -> Iterable[bytes]:

@@ -160,6 +160,41 @@ def test_an_interrupted_sweep_runs_only_what_is_missing(client, tmp_path):
     assert other["mass.u"].tolist() == pytest.approx((2 * table["mass.u"]).tolist())
 
 
+@pytest.fixture
+def client_in_this_process():
+    """Its worker sees the limits that a test sets."""
+    options = {"processes": False, "n_workers": 1, "host": "127.0.0.1", "protocol": "tcp"}
+    with distributed.Client(
+        dashboard_address="127.0.0.1:0", set_as_default=False, **options
+    ) as client:
+        yield client
+
+
+@pytest.mark.filterwarnings("ignore::rdlab.AccuracyWarning")
+def test_a_case_that_met_a_limit_runs_again_once_it_is_raised(
+    client_in_this_process, tmp_path, monkeypatch
+):
+    def only_row(problem, limit, value):
+        monkeypatch.setenv(limit, value)
+        grid, client = {"parameters.a": [1]}, client_in_this_process
+        return rd.sweep(problem, grid, client, out=tmp_path, progress=False).iloc[0]
+
+    free_steps = DECAY.replace({"time.step": None})
+    assert "RDLAB_MAX_STEPS" in only_row(free_steps, "RDLAB_MAX_STEPS", "2")["message"]
+    assert only_row(free_steps, "RDLAB_MAX_STEPS", "1e4")["status"] == "ok"
+
+    narrow = rd.Problem(
+        domain={"shape": "interval", "x": [0, 1]},
+        parameters={"a": 1},
+        species={"u": {"diffusion": 1e-5, "initial": "a*exp(-(300*(x - 0.5))^2)"}},
+        time={"end": 0.01},
+    )
+    coarse = only_row(narrow, "RDLAB_MAX_ELEMENTS", "2")
+    assert "RDLAB_MAX_ELEMENTS" in coarse["warnings"]
+    assert only_row(narrow, "RDLAB_MAX_ELEMENTS", "2")["seconds"] == coarse["seconds"]
+    assert only_row(narrow, "RDLAB_MAX_ELEMENTS", "1e3")["dofs"] > coarse["dofs"]
+
+
 def test_kept_cases_tell_functions_of_one_name_apart(client, tmp_path):
     for level in (1, 2):
         problem = DECAY.replace({"species.u.initial": lambda x, level=level: level + 0 * x})
@@ -210,6 +245,8 @@ def test_a_script_needs_no_guard_and_outlives_a_case_that_kills_its_worker(tmp_p
         ({"parameters.a": []}, {}, "not a list"),
         ({"time.scheme": "ark2"}, {}, "not a list"),
         ({"parameters.a": range(10**12)}, {}, "above the limit"),
+        ({"parameters.a": range(10**5)}, {}, "100,000 cases is above the limit of 10,000"),
+        ({"parameters.a": range(10**30)}, {}, "above the limit"),
         ({"parameters.a": [1]}, {"workers": 0}, "whole number"),
         ({"parameters.a": [1]}, {"client": 4}, "Dask client"),
         ({"parameters.a": [1]}, {"measure": "mass"}, "function"),
