@@ -30,8 +30,12 @@ def write_netcdf(
     result: Result, path: Path, t: float | None = None, resolution: Any = None, flux: bool = False
 ) -> None:
     require("h5netcdf", "export")
+    data = dataset(result, resolution, t, flux, {})
+    # ParaView finds time by this, if it is text of a fixed length. The other axes have no such
+    # mark, since it would take them for longitude and latitude.
+    data["t"].attrs["axis"] = np.bytes_("T")
     # In memory first, because HDF5 can crash when the disk fills under it.
-    content = dataset(result, resolution, t, flux, {}).to_netcdf(engine="h5netcdf")
+    content = data.to_netcdf(engine="h5netcdf")
     with replacing(path) as draft:
         draft.write_bytes(content)
 

@@ -6,6 +6,7 @@ import sys
 from functools import cache
 from xml.etree import ElementTree
 
+import h5py
 import meshio
 import numpy as np
 import pandas
@@ -150,6 +151,14 @@ def test_xarray_on_given_coordinates_and_outside():
 def test_netcdf(tmp_path):
     data = xarray.load_dataset(polynomial(2).export(tmp_path / "run.nc", resolution=5))
     assert data["φ"].sel(t=4, x=0.5, y=0.25) == pytest.approx(4 + 0.75 + 0.5)
+
+
+def test_netcdf_marks_time_as_paraview_needs_it(tmp_path):
+    """It reads only text of a fixed length, and would wrap the axes X and Y around a globe."""
+    with h5py.File(polynomial(2).export(tmp_path / "run.nc", resolution=5)) as file:
+        assert file["t"].attrs["axis"] == b"T"
+        assert file["t"].attrs.get_id("axis").dtype.kind == "S"
+        assert "axis" not in {*file["x"].attrs, *file["y"].attrs}
 
 
 def test_the_history_keeps_every_digit(tmp_path):
