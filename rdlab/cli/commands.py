@@ -213,7 +213,7 @@ def serve(
     problem: Annotated[str | None, Argument(metavar="[PROBLEM]", help=_PROBLEM.help)] = None,
     changes: Changes = None,
     port: Annotated[int, Option(help="The port to listen on.")] = 5006,
-    address: Annotated[str, Option(help="The address to listen on.")] = "localhost",
+    address: Annotated[str, Option(help="0.0.0.0 lets other machines in.")] = "localhost",
     show: Annotated[bool, Option(help="Open a browser.")] = True,
     allow_origin: Annotated[
         list[str] | None, Option(metavar="HOST", help="A name by which others reach this machine.")

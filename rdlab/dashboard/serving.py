@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import errno
-import socket
 import sys
+import webbrowser
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,13 +14,12 @@ from tornado.websocket import WebSocketClosedError
 
 from rdlab import limits
 from rdlab.dashboard import explore, warm_up
+from rdlab.dashboard.addresses import Addresses
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.model.problem import Problem
 
 _SWITCH_SECONDS = 0.001  # the longest that a page waits for a solver to let go of the interpreter
-_THIS_MACHINE = ("localhost", "127.0.0.1")
-_EVERY_ADDRESS = ("0.0.0.0", "::")
 
 
 def serve(
@@ -32,19 +31,21 @@ def serve(
 ) -> None:
     """Serve until Ctrl-C. Each tab has a simulation of its own, which ends when the tab closes.
 
-    To serve a class, listen on the address "0.0.0.0" and give in `allow_origins` each name or
-    number by which visitors reach this machine, as "host" or "host:port".
+    To serve a class, listen on the address "0.0.0.0". Give in `allow_origins` any other name by
+    which visitors reach this machine, as "host", "host:port" or a proxy's "https://host".
     """
     if not 0 < port < 65536:
         raise ProblemError(f"{port} is not a port. Choose one from 1024 to 65535.", "port")
     if problem is not None:
         visitor_limits.check(problem)
+    allowed = [allow_origins] if isinstance(allow_origins, str) else allow_origins
+    addresses = Addresses(address, port, allowed)
     try:
         server = pn.serve(
             lambda: _page(problem),
             port=port,
             address=address,
-            websocket_origin=_origins(address, port, allow_origins),
+            websocket_origin=addresses.origins,
             title="rdlab",
             show=False,
             start=False,
@@ -60,13 +61,14 @@ def serve(
         message = f"Cannot listen on {address}:{port}: {error.strerror}. Choose another."
         raise ProblemError(message, "address") from None
     warm_up(problem)
-    host = "localhost" if address in _EVERY_ADDRESS else address
     server.io_loop.asyncio_loop.set_exception_handler(_unless_a_tab_closed)
     sys.setswitchinterval(_SWITCH_SECONDS)
     server.start()
-    print(f"The dashboard is at http://{host}:{port}/ (Ctrl-C stops it).", flush=True)
+    print(f"The dashboard is at {addresses.own} (Ctrl-C stops it).", flush=True)
+    if addresses.public:
+        print(f"On other machines, open {' or '.join(addresses.public)}", flush=True)
     if show:
-        server.io_loop.add_callback(server.show, "/")
+        server.io_loop.add_callback(webbrowser.open, addresses.own)
     try:
         server.io_loop.start()
     except KeyboardInterrupt:
@@ -83,10 +85,3 @@ def _page(problem: Problem | None) -> pn.viewable.Viewable:
 def _unless_a_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     if not isinstance(context.get("exception"), WebSocketClosedError):
         loop.default_exception_handler(context)
-
-
-def _origins(address: str, port: int, allowed: Sequence[str]) -> list[str]:
-    own = socket.gethostname() if address in _EVERY_ADDRESS else address
-    hosts = [*_THIS_MACHINE, own, *([allowed] if isinstance(allowed, str) else allowed)]
-    hosts = [host.split("://")[-1].rstrip("/") for host in hosts]
-    return [host if ":" in host or host == "*" else f"{host}:{port}" for host in hosts]
