@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 _on_rerun: dict[str, list[Callable[[], None]]] = {}
@@ -21,15 +23,22 @@ def load_extension() -> None:
     import panel as pn
 
     chosen = hv.Store.current_backend if hv.Store.renderers else "bokeh"
-    hv.extension("bokeh", inline=True, logo=False, allow_jedi_completion=True)
+    inline = not in_colab()  # it is online, and needs the scripts anew in every output
+    hv.extension("bokeh", inline=inline, logo=False, allow_jedi_completion=True)
     hv.Store.set_current_backend(chosen)
-    pn.config.inline = True  # type: ignore[misc]
-    if _inline_styles not in (hooks := pn.viewable.Viewable._preprocessing_hooks):
+    pn.config.inline = inline  # type: ignore[misc]
+    if find_spec("jupyter_bokeh") is None:
+        _do_without_jupyter_bokeh()
+    if inline and _inline_styles not in (hooks := pn.viewable.Viewable._preprocessing_hooks):
         hooks.append(_inline_styles)
     renderer = hv.renderer("bokeh")
     renderer.widget_location = renderer.widget_location or "bottom"  # leaves room for two maps
     _scripts_in_page.add("bokeh")
     on_rerun(_scripts_in_page.clear)
+
+
+def in_colab() -> bool:
+    return "google.colab" in sys.modules and _shell() is not None
 
 
 def on_rerun(action: Callable[[], None]) -> None:
@@ -40,6 +49,38 @@ def on_rerun(action: Callable[[], None]) -> None:
     if _before_cell not in shell.events.callbacks["pre_run_cell"]:
         shell.events.register("pre_run_cell", _before_cell)
     _on_rerun.setdefault(_running_cell(shell), []).append(action)
+
+
+def _do_without_jupyter_bokeh() -> None:
+    """At any sign of VS Code or Colab, HoloViews counts on that package without looking for it."""
+    import holoviews as hv
+    import panel as pn
+    from holoviews.core.dimension import LabelledData
+
+    if pn.config.comms == "colab":
+        hv.Store.set_display_hook("html+js", LabelledData, _display_in_colab)
+    elif pn.config.comms == "vscode":
+        pn.config.comms = "default"
+        if "__vsc_ipynb_file__" in _shell().user_ns:  # not a JupyterLab started from VS Code
+            warnings.warn(
+                "In VS Code, the sliders of plots and rd.explore need one more package. "
+                "Run %pip install jupyter_bokeh, and restart the kernel.",
+                stacklevel=1,
+            )
+
+
+def _display_in_colab(plot: Any) -> Any:
+    """As Panel does there: by Jupyter's usual channel, with the scripts in the same output."""
+    import panel as pn
+    from holoviews.ipython.display_hooks import pprint_display
+    from panel.io.notebook import load_notebook
+
+    load_notebook(pn.config.inline)
+    pn.config.comms = "default"
+    try:
+        return pprint_display(plot)
+    finally:
+        pn.config.comms = "colab"
 
 
 def _inline_styles(view: Any, root: Any) -> None:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import ipywidgets
+from IPython.display import display
 
 from rdlab.drawing import jupyter
 from rdlab.drawing.display import warnings_html
@@ -18,6 +19,8 @@ from rdlab.frames.sampling import same_domain
 from rdlab.live.controls import step_slider
 from rdlab.live.player import Player, Snapshot
 from rdlab.model.problem import Problem
+from rdlab.notebook import colab
+from rdlab.notebook.keepsake import Keepsake
 from rdlab.notebook.widgets import value_of, widgets_for
 from rdlab.results.result import Result
 
@@ -69,19 +72,22 @@ class Interaction(ipywidgets.VBox):
         self._show = ipywidgets.Dropdown(options=_fields(problem, field), layout={"width": "10em"})
         self._show.tooltip = "What to show"
         self._bar = [self._play, _button("Step", self._step), _button("Restart", self._restart)]
+        self._keepsake = Keepsake()
 
         # The first frame is drawn here, so that bad input raises in the cell.
-        self._ready = False
+        self._thread_draws = False
         self._player = Player(problem, self._draw_later)
         result = self._player.result
         self._picture, self._run = LivePng(result.frame().mesh, field, plane), 0
         self._draw(self._player.snapshot)
-        self._ready = True
+        self._thread_draws = not jupyter.in_colab()
 
         wrapping = {"flex_flow": "row wrap"}
         bar = ipywidgets.HBox([*self._bar, self._show, self._status], layout=wrapping)
         sliders = ipywidgets.HBox(list(self.controls.values()), layout=wrapping)
-        super().__init__([bar, sliders, self._image, self._notes, self._remedy])
+        super().__init__(
+            [bar, sliders, self._image, self._notes, self._remedy, self._keepsake.cover]
+        )
         self.add_class("rdlab-interact")
         self._show.observe(lambda change: self._draw(self._player.snapshot), "index")
         for key, widget in self.controls.items():
@@ -89,6 +95,13 @@ class Interaction(ipywidgets.VBox):
 
     def __repr__(self) -> str:
         return "<rd.interact: live controls, which need a running notebook>"
+
+    def _ipython_display_(self) -> None:
+        display(self._repr_mimebundle_(), raw=True)
+        with self._drawing:
+            self._keepsake.show(bytes(self._image.value))
+        if jupyter.in_colab():
+            colab.keep_asking(self._keepsake.name, self._answer_colab)
 
     @property
     def problem(self) -> Problem:
@@ -108,12 +121,12 @@ class Interaction(ipywidgets.VBox):
     def pause(self) -> None:
         self._held = True
         self._player.pause()
-        self._label_button()
+        self._come_to_rest()
 
     def stop(self) -> None:
         """End the run for good. `problem` and `result` stay."""
         self._player.stop()
-        self._label_button()
+        self._come_to_rest()
         for widget in (*self._bar, self._remedy, *self.controls.values()):
             widget.disabled = True
 
@@ -167,10 +180,19 @@ class Interaction(ipywidgets.VBox):
             self._following = None
 
     def _draw_later(self, snapshot: Snapshot) -> None:
-        if self._ready:
-            self._draw(snapshot)
-            if isinstance(snapshot.error, ProblemError):
-                self._follow()
+        if self._thread_draws:
+            self._catch_up(snapshot)
+
+    def _answer_colab(self) -> dict[str, bool]:
+        busy = self._player.active
+        if (snapshot := self._player.snapshot) is not self._drawn:
+            self._catch_up(snapshot)
+        return {"again": not self._player.stopped, "busy": busy}
+
+    def _catch_up(self, snapshot: Snapshot) -> None:
+        self._draw(snapshot)
+        if isinstance(snapshot.error, ProblemError):
+            self._follow()
 
     def _draw(self, snapshot: Snapshot) -> None:
         result, error = snapshot.result, snapshot.error
@@ -182,13 +204,19 @@ class Interaction(ipywidgets.VBox):
             if (field, snapshot.run) != (self._picture.field, self._run):
                 self._picture.field, self._run = field, snapshot.run
                 self._picture.forget_scales()
-            self._image.value = self._picture.png(result)
+            self._image.value, self._drawn = self._picture.png(result), snapshot
+            self._keepsake.update(bytes(self._image.value), self._player.playing)
             self._status.value = _status(result)
             self._notes.value = warnings_html([*([str(error)] if error else []), *result.warnings])
             remedy = ", ".join(f"{k} = {v}" for k, v in getattr(error, "remedy", {}).items())
             self._remedy.description = f"Start again with {remedy}"
             self._remedy.layout.display = None if remedy else "none"
             self._label_button()
+
+    def _come_to_rest(self) -> None:
+        with self._drawing:
+            self._keepsake.update(bytes(self._image.value), playing=False)
+        self._label_button()
 
     def _label_button(self) -> None:
         self._play.description = "Pause" if self._player.playing else "Play"
