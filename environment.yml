@@ -17,7 +17,7 @@ dependencies:
       - threadpoolctl>=3.5
       - pandas>=2.2
       - h5py>=3.12
-      - meshio>=5.3
+      - meshio>=5.3.5
       - matplotlib>=3.9
       - pillow>=10.1
       - panel>=1.9.6,<2
@@ -27,11 +27,12 @@ dependencies:
       - tornado>=6.4
       - contourpy>=1.3
       - ipywidgets>=8.1
-      - typer>=0.15
+      - typer>=0.15.4
       - tqdm>=4.66
+      - psutil>=5.9.4
       - jupyterlab>=4.2
       - myokit>=1.37
-      - lxml>=4.9
+      - lxml>=4.9.2
       - dask[distributed]>=2024.8
       - xarray>=2025.9
       - h5netcdf>=1.4
