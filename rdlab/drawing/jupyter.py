@@ -60,7 +60,7 @@ def _do_without_jupyter_bokeh() -> None:
     if pn.config.comms == "colab":
         hv.Store.set_display_hook("html+js", LabelledData, _display_in_colab)
     elif pn.config.comms == "vscode":
-        pn.config.comms = "default"
+        pn.config.comms = "default"  # type: ignore[misc]
         if "__vsc_ipynb_file__" in _shell().user_ns:  # not a JupyterLab started from VS Code
             warnings.warn(
                 "In VS Code, the sliders of plots and rd.explore need one more package. "
@@ -76,11 +76,11 @@ def _display_in_colab(plot: Any) -> Any:
     from panel.io.notebook import load_notebook
 
     load_notebook(pn.config.inline)
-    pn.config.comms = "default"
+    pn.config.comms = "default"  # type: ignore[misc]
     try:
         return pprint_display(plot)
     finally:
-        pn.config.comms = "colab"
+        pn.config.comms = "colab"  # type: ignore[misc]
 
 
 def _inline_styles(view: Any, root: Any) -> None:
