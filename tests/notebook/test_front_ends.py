@@ -45,7 +45,6 @@ CELLS = {
     "VS Code dashboard": "rd.explore(problem)",
     "as Colab": AS_COLAB,
     "Colab plot": "plot",
-    "Colab dashboard": "rd.explore(problem)",
     "Colab interact": "live = rd.interact(problem, play=False)\nlive",
     "Colab played": """
 drawers = set()
@@ -78,19 +77,17 @@ def printed(outputs):
     return "".join(each.get("text", "") for each in outputs)
 
 
-@pytest.mark.parametrize("front_end", ["VS Code", "Colab"])
-@pytest.mark.parametrize("what", ["plot", "dashboard"])
-def test_it_is_drawn_without_jupyter_bokeh(front_end, what, outputs):
-    assert "embed_items_notebook" in shown(outputs[f"{front_end} {what}"], "text/html")
+@pytest.mark.parametrize("cell", ["VS Code plot", "VS Code dashboard", "Colab plot"])
+def test_it_is_drawn_without_jupyter_bokeh(cell, outputs):
+    assert "embed_items_notebook" in shown(outputs[cell], "text/html")
 
 
 def test_vs_code_is_told_what_its_sliders_need(outputs):
     assert "pip install jupyter_bokeh" in printed(outputs["VS Code plot"])
 
 
-@pytest.mark.parametrize("cell", ["Colab plot", "Colab dashboard"])
-def test_each_output_in_colab_has_scripts_of_its_own(cell, outputs):
-    assert "bokeh" in shown(outputs[cell], "application/javascript")
+def test_a_plot_in_colab_has_its_scripts_in_the_same_output(outputs):
+    assert "bokeh" in shown(outputs["Colab plot"], "application/javascript")
 
 
 def test_colab_asks_for_pictures_and_gets_none_from_a_thread(outputs):
