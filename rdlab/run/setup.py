@@ -39,7 +39,9 @@ class Setup:
         self.twin_layout: tuple[Layout, Layout] | None = None  # the run's latest, and the twin's
 
     def changed(self, problem: Problem, unsigned: np.ndarray) -> Setup:
-        return Setup(problem, self.equations.first_mesh, unsigned, self.most_dofs, self.engine)
+        is_alike = (problem.time, problem.space) == (self.problem.time, self.problem.space)
+        first, found = self.equations.first_mesh, self.equations.found_stiff if is_alike else ()
+        return Setup(problem, first, unsigned, self.most_dofs, self.engine, frozenset(found))
 
     def with_stiff(self, found: frozenset[int], unsigned: np.ndarray) -> Setup:
         first = self.equations.first_mesh

@@ -41,6 +41,7 @@ class Simulation:
     """
 
     _warns = True
+    _scheme_is_ours = False  # though the problem names it, so that stiffness is still looked for
     _most_dofs = math.inf  # to which the mesh may grow; a shared server sets fewer
     _strides = False  # over the saved times, where only the last frame's error is promised
 
@@ -205,7 +206,8 @@ class Simulation:
             self._record.add_frame(replace(frame, t=t, coefficients=values), state)
         if setup.clock.saves(*span):
             self._record.add_frame(frame, state)
-        if (stiff := stiffness.stiff_species(setup, step)) != setup.equations.found_stiff:
+        stiff = stiffness.stiff_species(setup, step, self._scheme_is_ours)
+        if stiff != setup.equations.found_stiff:
             self._now = self._now._replace(state=attempt.without_reactions(state))
             self._use(setup.with_stiff(stiff, state.unsigned))
 

@@ -7,26 +7,46 @@ import numpy as np
 from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.rates import reaction_rates, stable_step
 from rdlab.model.problem import Problem
+from rdlab.results.result import Result
 from rdlab.run.adapting import Attempt
 from rdlab.run.setup import Setup
+from rdlab.space.engines import engine_for
+from rdlab.space.equations import Equations
+from rdlab.space.layout import Layout
 
 # Explicit steps still to come: from which it may pay, and from which it surely does.
 _MANY, _HOPELESS = 1000, 50_000
 _HELD = 0.15  # of the stable step: from there on it is the fast decay that holds the step
 _QUIET = 0.005  # of a species' amplitude in one step, so that far longer ones would do
 _FAST = 0.02  # of the fastest rate
+_FRAMES_ASKED = 12
 _EVERY, _BACK_EVERY = 10, 50  # steps
 
 
-def is_ours_to_choose(problem: Problem) -> bool:
-    is_named = problem.time.step or "scheme" in problem.time.model_fields_set
-    return not is_named and problem.space.formulation == "mixed"
+def may_choose(problem: Problem, despite_scheme: bool = False) -> bool:
+    is_named = "scheme" in problem.time.model_fields_set and not despite_scheme
+    return not (is_named or problem.time.step) and problem.space.formulation == "mixed"
 
 
-def stiff_species(setup: Setup, attempt: Attempt) -> frozenset[int]:
+def as_marks(result: Result) -> dict[str, bool]:
+    """The changes that let fixed steps retrace a run: marks on what it must have found stiff."""
+    problem, found = result.problem, set[int]()
+    if not may_choose(problem, despite_scheme=True):
+        return {}
+    engine = engine_for(Equations(problem, result.mesh_at(), result.frame().unsigned))
+    times, steps = result.column("t"), result.column("dt")
+    for t in result.times[:: -max(len(result.times) // _FRAMES_ASKED, 1)].tolist():
+        frame, place = result.frame(t), times.searchsorted(t)
+        rates = reaction_rates(engine.system(frame.layout), t, frame.coefficients)
+        if steps[max(place - 1, 0) : place + 2].max() > stable_step(problem, rates):
+            found |= _fast_species(engine.equations, frame.layout, t, frame.coefficients)
+    return {f"species.{name}.stiff": True for n, name in enumerate(problem.species) if n in found}
+
+
+def stiff_species(setup: Setup, attempt: Attempt, despite_scheme: bool) -> frozenset[int]:
     """Those to be found stiff after this step, beside those that the problem marks."""
     problem, found, state = setup.problem, setup.equations.found_stiff, attempt.after
-    if not is_ours_to_choose(problem):
+    if not may_choose(problem, despite_scheme):
         return frozenset()
     if state.steps != 2 and state.steps % _EVERY:
         return found
@@ -36,9 +56,8 @@ def stiff_species(setup: Setup, attempt: Attempt) -> frozenset[int]:
         needed = left / limit
         is_held = taken > _HELD * limit and _change(attempt) < _QUIET * max(needed / 5000, 1)
         if left > _HOPELESS * soon or (needed > _MANY and is_held):
-            return found | _fast_species(
-                setup, attempt, state.t if limit == soon else problem.time.end
-            )
+            t = state.t if limit == soon else problem.time.end
+            return found | _fast_species(setup.equations, state.layout, t, state.coefficients)
     if found and state.steps % _BACK_EVERY == 0:
         limit, soon = _stable_steps(setup, attempt, whole=True)
         if state.dt < _HELD * limit and left < _HOPELESS * soon / 2:
@@ -65,13 +84,12 @@ def _change(attempt: Attempt) -> float:
     return float((abs(new - old).max(axis=1) / (abs(new).max(axis=1) + 1e-300)).max())
 
 
-def _fast_species(setup: Setup, attempt: Attempt, t: float) -> set[int]:
+def _fast_species(equations: Equations, layout: Layout, t: float, state: np.ndarray) -> set[int]:
     """With all that they feed: what a fast reaction takes from one, it gives to another."""
-    equations, state = setup.equations, attempt.after
-    jacobians = Linearised(equations, state.layout, t, state.coefficients).jacobians
+    jacobians = Linearised(equations, layout, t, state).jacobians
     rates = np.sqrt(abs(jacobians * jacobians.swapaxes(1, 2))).max(axis=(0, 2))
     rates[equations.stiff] = 0
     is_fast = rates >= _FAST * rates.max()
     chosen = set(np.flatnonzero(is_fast | jacobians[..., is_fast].any(axis=(0, 2))).tolist())
     # A cell's voltage would bring all its states into one system.
-    return chosen - set(equations.solved) if setup.problem.cell else chosen
+    return chosen - set(equations.solved) if equations.problem.cell else chosen

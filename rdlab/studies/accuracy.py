@@ -135,9 +135,13 @@ def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[
         tolerance = max(tolerance * gain, _TIGHTEST)
 
 
+class _Trial(Simulation):
+    _scheme_is_ours = True
+
+
 def _verified(problem: Problem, progress: bool) -> Result:
     # A warning about a trial would speak of settings that the user did not make.
-    result = Simulation(problem, warn=False).run(progress=progress)
+    result = _Trial(problem, warn=False).run(progress=progress)
     result.verification = verify(problem, result, progress)
     return result
 

@@ -14,6 +14,7 @@ from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.model.sections import Adapt
 from rdlab.results.result import Result
+from rdlab.run import stiffness
 from rdlab.run.simulation import Simulation
 
 _GAIN = 6  # in the tolerance of a mesh that adapts, for each order more
@@ -40,6 +41,7 @@ class Companions:
     ) -> None:
         self._result, self._times = result, result.column("t")
         self._order, self._earlier = highest_order(result), earlier_times(result)
+        self._marks = stiffness.as_marks(result)
         self._reached, self._stop, self._done = reached, stop, 0.0
 
     def run(
@@ -70,7 +72,7 @@ class Companions:
             ("end", "step", "save_every", "estimate_every"), span
         )
         time |= {"scheme": "ark3" if is_unsound else numerics.scheme, "track_error": False}
-        problem = problem.replace({"time": time, "front": None, "activation": None})
+        problem = problem.replace({"time": time, "front": None, "activation": None, **self._marks})
         # Copied without checks, as a companion may go above the orders that users can ask for.
         if numerics.adapts_mesh:
             low, high = (order + orders_up for order in numerics.order_range)

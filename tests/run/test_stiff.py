@@ -73,6 +73,18 @@ def test_robertsons_kinetics_agree_with_scipy(diffusion):
     assert len(result.column("t")) < 400
 
 
+def test_verify_and_accuracy_follow_a_run_that_went_implicit():
+    problem = loads(STIFF["long_rest"]).replace({"domain.h": 0.2})
+    exact = np.cosh(10 * (1 - X)) / np.cosh(10)
+
+    def error(result):
+        return np.sqrt(np.trapezoid((result.sample("u", X) - exact) ** 2, X)) / result.norm("u")
+
+    result = rd.solve(problem, progress=False)
+    assert 0.7 < error(result) / rd.verify(problem, result).error < 1.5
+    assert error(rd.solve(problem, accuracy=1e-4, progress=False)) < 1e-4
+
+
 def test_a_species_that_diffuses_may_be_marked_stiff():
     species = {"diffusion": 1, "reaction": "1e6*(cos(pi*x) - u)", "stiff": True}
     time = {"end": 0.3, "step": 0.1, "scheme": "sbdf2"}

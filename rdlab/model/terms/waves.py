@@ -77,7 +77,9 @@ class Waves:
             Program(trees, terms.scope) for trees in (local, drift, spread)
         )
         count = len(balances)
-        rows = [local[n * count : (n + 1) * count] for n, b in enumerate(balances) if b.capacity == 0]
+        rows = [
+            local[n * count : (n + 1) * count] for n, b in enumerate(balances) if b.capacity == 0
+        ]
         self._has_varying_constraints = bool(names_in(*(tree for row in rows for tree in row)))
         self.programs = self._capacities, self._local, self._drift, self._spread
 
