@@ -30,11 +30,15 @@ _COLOURS = 128
 # Shares of time.end, for presets that are past their best by the end.
 _MOMENTS = {
     "allen_cahn": 0.16,
+    "bistable_flow": 0.15,
+    "burgers": 0.4,
     "checkerboard": 0.67,
     "fibres": 0.78,
     "fitzhugh_nagumo": 0.67,
     "invasion": 0.22,
+    "keller_segel": 0.5,
     "nagumo": 0.5,
+    "oregonator": 0.25,
     "porous_fisher": 0.6,
     "reentry": 0.83,
     "sir": 0.66,

@@ -9,6 +9,8 @@ import numpy as np
 
 from rdlab.adapt import data_checks, diagnosis, first_layout, tails
 from rdlab.adapt.estimates import NAMES, Estimates
+from rdlab.adapt.lengths import Linearised
+from rdlab.adapt.marking import smooth
 from rdlab.adapt.orders import initial_orders
 from rdlab.adapt.rates import reaction_rates
 from rdlab.adapt.rest import Rest
@@ -16,13 +18,15 @@ from rdlab.errors import ProblemError
 from rdlab.frames.activation import Activation
 from rdlab.frames.frame import State
 from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.refined import mesh_of
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
-from rdlab.run import twin
+from rdlab.run import adapting, twin
 from rdlab.run.attempt import jolt_at
 from rdlab.run.setup import Setup
 from rdlab.space.diffusivity import StageError
 from rdlab.space.initial import project_initial_data
+from rdlab.space.layout import Layout
 from rdlab.space.protocol import System
 from rdlab.stepping.protocol import Level
 from rdlab.stepping.stepper import first_weight
@@ -70,6 +74,9 @@ def start(
         jolt=jolt_at(system, 0.0, values),
         activation=Activation.begun(problem, layout, values),
     )
+    if setup.equations.has_constraints:
+        state, misfit = _with_constraints_resolved(setup, state, misfit, choosing)
+        system = setup.system(state.layout, 0.0, 1e-6 * problem.time.end, rest.background)
     if setup.numerics.tracks_error:
         state = _with_twin(setup, state, missed)
     # The error of the initial data is known, and needs no estimate.
@@ -92,6 +99,42 @@ def first_step(system: System, t: float, values: np.ndarray) -> float:
         return time.step
     rates = reaction_rates(system, t, values)
     return 1 / max(1000 / time.end, 5 * rates.decay, 5 * rates.growth)
+
+
+def _with_constraints_resolved(
+    setup: Setup, state: State, misfit: np.ndarray, may_refine: bool
+) -> tuple[State, np.ndarray]:
+    """They have no initial data to choose the mesh by. Their error joins the misfit."""
+    equations, instant = setup.equations, 1e-12 * setup.problem.time.end
+    is_constraint = [balance.capacity == 0 for balance in equations.terms.species]
+    while True:
+        layout, values, leaves = state.layout, state.coefficients, state.layout.mesh.leaves
+        system, norms = (
+            setup.system(layout, 0.0, instant, state.rest.background),
+            layout.norms(values),
+        )
+        estimates = Estimates(system, system.solve(0.0, instant, values, [], values), norms, norms)
+        errors = np.sqrt((is_constraint * estimates.weights) ** 2 @ estimates.sharp.squares)
+        smallest = setup.demands.smallest_diameters(Linearised(equations, layout, 0.0, values))
+        share = setup.demands.tolerance / np.sqrt(len(leaves))
+        marked = (errors > max(share, errors.max() / 16)) & (leaves.diameters > smallest)
+        is_full = len(leaves) >= setup.demands.most_for_data
+        if (
+            not may_refine
+            or is_full
+            or not marked.any()
+            or np.linalg.norm(errors) < setup.demands.tolerance
+        ):
+            return replace(state, peaks=norms, trusted=abs(values).max(axis=1)), np.hypot(
+                misfit, errors
+            )
+        finer = leaves.refined(leaves.levels + marked)
+        parents = finer.holders_in(leaves)
+        highest = setup.numerics.order_range[1]
+        orders = np.where(marked, highest, layout.orders)[parents]
+        mesh = mesh_of(finer)
+        state = adapting.moved(setup, state, Layout(mesh, smooth(orders, mesh.neighbours)))
+        misfit = misfit[parents] / np.sqrt(np.bincount(parents)[parents])
 
 
 def _with_twin(setup: Setup, state: State, missed: data_checks.Missed) -> State:

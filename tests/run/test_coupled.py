@@ -129,6 +129,26 @@ def test_a_constraint_that_leaves_a_constant_free_gets_the_mean_zero():
         assert result.sample("v", X, t) == pytest.approx(exact, abs=2e-5)
 
 
+def test_the_first_frame_resolves_a_thin_layer_of_a_constraint():
+    screened = {
+        "capacity": 0,
+        "equation": "1e-6*laplacian(v) + 1 - v",
+        "boundary": {"left": {"value": 0}},
+    }
+    problem = rd.Problem(
+        domain={"shape": "interval", "x": [0, 1]}, species={"v": screened}, time={"end": 1}
+    )
+    found = rd.Simulation(problem).result.sample("v", X / 100)
+    assert found == pytest.approx(-np.expm1(-10 * X), abs=3e-3)
+
+
+def test_a_soliton_keeps_its_shape():
+    soliton = "0.5*sech((x - t)/2)^2"
+    species = {"equation": "-6*u*dx(u) - dx(dx(dx(u)))", "initial": soliton, "exact": soliton}
+    result = on_line({"u": species}, 2, {"shape": "interval", "x": [-20, 20], "periodic": ["x"]})
+    assert result.error("u") < 1e-3 * result.norm("u")
+
+
 def test_a_factor_that_jumps_stays_outside_the_divergence():
     """(1 or 5) u_xx is at rest on a straight line, whereas div((1 or 5) grad u) has a kink."""
     walls = {"left": {"value": 0}, "right": {"value": 1}}

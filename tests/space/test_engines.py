@@ -35,6 +35,9 @@ SPECIES = {
             "boundary": {"all": {"inflow": "-v^2"}},
         },
     },
+    "third order": {
+        "u": {"equation": "-dx(dx(dx(u)))/1000 + laplacian(u)/9", "initial": "cos(3*x)"}
+    },
     "fourth order": {
         "u": {
             "capacity": "1 + x^2",

@@ -103,11 +103,14 @@ class _Sorter(Rewriting):
             return mean if operation == "mean" else product(VOLUME, mean)
         if operation not in DIFFERENTIAL:
             return super().of_call(node)
-        if self._species.isdisjoint(algebra.names_in(node)) and not self._jumps(node):
+        if self._fields.isdisjoint(algebra.names_in(node)) and not self._jumps(node):
             return self._chain_rule(node)
         if operation == "div":
             return self._hidden(node)
         axis, inside = operation[1], arguments[0]
+        if _has_first_derivatives_only(inside):
+            # The mixed gradient of a mixed gradient is unstable; central differences are not.
+            return self._hidden(call(operation, self._hidden(inside)))
         if _has_derivatives(inside) or self._jumps(inside):
             return slope_name(self._hidden(inside), axis)
         return self._chain_rule.along(axis, self(inside))
@@ -151,7 +154,7 @@ class _Sorter(Rewriting):
         factor = self(factor)
         slopes = [self._chain_rule.along(axis, factor) for axis in self._axes]
         is_closed = operation == "div" or _has_derivatives(arguments[0])
-        is_given = self._species.isdisjoint(algebra.names_in(term)) and not self._jumps(term)
+        is_given = self._fields.isdisjoint(algebra.names_in(term)) and not self._jumps(term)
         if not is_closed and (is_given or any(slope != 0 for slope in slopes)):
             return False
         vector = [self(argument) for argument in arguments]
@@ -250,6 +253,11 @@ class _Sorter(Rewriting):
 
 def _has_derivatives(tree: Tree) -> bool:
     return not DIFFERENTIAL.isdisjoint(algebra.operations_in(tree))
+
+
+def _has_first_derivatives_only(tree: Tree) -> bool:
+    calls = [n for n in algebra.nodes(tree) if isinstance(n, Call) and n.operation in DIFFERENTIAL]
+    return bool(calls) and not any(_has_derivatives(part) for c in calls for part in c.arguments)
 
 
 def _has_operators(tree: Tree) -> bool:

@@ -11,6 +11,7 @@ from rdlab.readers.meshes.indexing import number_rows
 
 _WAVENUMBERS = 2 ** np.arange(0, 17, 0.25)  # times the domain's size
 _MOST_KINDS = 48
+_CARRIED = 0.01  # of the domain: a jump that moves needs a step for each element that it crosses
 _MARGIN = 2  # the state is not uniform, and may be steeper than its waves
 
 
@@ -43,6 +44,8 @@ class Spectra:
             constraints = ~capacities.any(axis=0)
             screening = _least_ratio(abs(spread[:, constraints]), abs(local[:, constraints]))
             lengths += [max(_least_ratio(*own), unsmoothed / 10), screening**0.5]
+        if any(symbol.drift.any() for symbol in self._symbols):
+            unsmoothed = max(unsmoothed, _CARRIED / self._wavenumbers[0])
         least = unsmoothed if lasts[:, -1].any() else 0.0
         return max(min(lengths) / _MARGIN, least)
 

@@ -27,8 +27,11 @@ def post_processed(stage: CoupledStage) -> PostProcessed:
     for number, name in enumerate(equations.kinetics.names):
         if name not in unknowns.integrands.telling:
             continue
+        traced = vector
+        if name not in unknowns.integrands.firm:  # where nothing crosses a facet, any trace will do
+            traced = unknowns.with_mean_traces(unknowns.own(vector))
         for part in unknowns.skeleton.parts:
-            local, block = unknowns.local(vector, name, part), part.block
+            local, block = unknowns.local(traced, name, part), part.block
             better = local @ post_processing(*part.shape)
             better[:, : block.modes] -= local[:, : block.modes]
             correction[number, block.elements, : better.shape[1]] = better

@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from rdlab.formulas import algebra
 from rdlab.formulas.algebra import Derivative, Substitution, apply, minus, negative, product, total
 from rdlab.formulas.program import Program
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
     from rdlab.space.equations import Equations
 
 NORMAL = ("@nx", "@ny", "@nz")
+SPACING = "@spacing"  # an element's size over its order + 1
 UNLISTED = ""  # the walls for which a species has no condition
 # Shares of the domain in the whole run: a speed that only keeps facet values defined, and one that
 # lets Newton's method find them where the species' own speed vanishes.
 _FAINT, _SLOW = 1e-9, 1e-3
+_ALONG = 0.02  # of the speed: the least that counts across a facet
 
 
 def trace_name(field: str) -> str:
@@ -100,6 +104,7 @@ class Integrands:
             for name, speed in self._speeds.items()
             if speed != 0 or driving.intersection(terms.slopes(name))
         ]
+        self.firm = [f.name for f in self.fields if f.name in self.traced and self._is_firm(f)]
         self.inside = self._integrand(self._inside())
         self.facets = self._integrand(self._upwinding())
         walls = (wall for field in self.fields for wall in self._walls(field))
@@ -227,8 +232,9 @@ class Integrands:
             if not algebra.names_in(speed).isdisjoint(self.traced):
                 upstream, faint = self._on_facets(speed), _SLOW
                 speed = apply("max", speed, upstream)
-            if not self._is_firm(field):
+            if field.name not in self.firm:
                 speed = total([speed, self._faint_speed(field, faint)])
+            speed = total([speed, self._dispersive_speed(field)])
             outflow = product(speed, minus(field.name, trace_name(field.name)))
             trees[field.name], trees[trace_name(field.name)] = outflow, negative(outflow)
         return trees
@@ -238,6 +244,11 @@ class Integrands:
         if field.capacity == 0 and field.name not in self._numbers:
             return 0.0
         speeds = [apply("abs", part) for part in self._velocities(field, field.name)]
+        if len(self._normal) > 1 and (across := total(speeds)) != 0:
+            # Along a facet too, or what projection leaves of the flux would set its value.
+            units = (dict(zip(NORMAL, row, strict=True)) for row in np.eye(3).tolist())
+            along = [Substitution(unit)(across) for unit in units]
+            speeds = [apply("max", across, product(_ALONG, total(along)))]
         for other in self.fields:
             if other is not field and other.name in self._numbers:
                 there, back = (
@@ -246,6 +257,13 @@ class Integrands:
                 )
                 speeds.append(apply("sqrt", apply("abs", product(total(there), total(back)))))
         return total(speeds)
+
+    def _dispersive_speed(self, field: Balance) -> Tree:
+        """That of the finest waves, if the flux holds a second derivative."""
+        plain = [other.name for other in self._terms.hidden if other.name not in self.sloped]
+        factors = (apply("abs", self._velocities(field, name)[0]) for name in plain)
+        is_species = field.name in self._numbers
+        return algebra.over(total(factors), product(SPACING, SPACING)) if is_species else 0.0
 
     def _velocities(self, field: Balance, carried: str) -> tuple[Tree, Tree]:
         """Outwards: from the flux, and from terms such as a*dx(u)."""
@@ -316,7 +334,8 @@ class Integrands:
             is_held = side in owner.walls and owner.walls[side].kind == "value"
             is_closed = field.name in self.sloped or (fluxless and not is_held)
             flux = field.open_flux if is_closed else self.fluxes[field.name]
-            trees = {trace_name(field.name): self._on_facets(self._outwards(*flux))}
+            held = {n: trace_name(n) for n in self.traced if n in self.sloped or n in self._numbers}
+            trees = {trace_name(field.name): Substitution(held)(self._outwards(*flux))}
             yield WallTerm(owner.name, side, self._integrand(trees))
 
     @cached_property

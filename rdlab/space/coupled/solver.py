@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdlab.model.schemes import SCHEMES
-from rdlab.space.coupled.integrands import floor_name
+from rdlab.space.coupled.integrands import SPACING, floor_name
 from rdlab.space.coupled.newton import Equation, Newton, NotConvergedError, Policy
 from rdlab.space.coupled.prediction import History
 from rdlab.space.coupled.storage import Storage
@@ -59,7 +59,7 @@ class StageSolver:
         self._settling = Newton(policy._replace(most_jacobians=20, longest_life=math.inf))
         self._history, self._change = History(), 0.0
         self._anchors: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-        self._floors: dict[str, np.ndarray] = {}
+        self._floors = {SPACING: unknowns.layout.mesh.sizes / (unknowns.layout.orders + 1)}
         self._may_fade = ~equations.recovering[equations.solved]
         self._roots = np.sqrt(unknowns.layout.mesh.volumes[unknowns.layout.owners])
 
@@ -218,9 +218,14 @@ class StageSolver:
                 "one, and give initial data near it.",
                 constraints[0].key,
             )
+        remedy = "Use a smaller time.step, or remove it so that steps adapt."
+        if not self._equations.problem.time.step:
+            remedy = (
+                "Shorter steps did not help, so the solution may blow up or form a jump there. "
+                "Check the signs of the terms, add a little diffusion, or end earlier."
+            )
         return StageError(
-            f"The implicit equations did not converge at t = {t:g}. Use a smaller time.step, or "
-            "remove it so that steps adapt.",
+            f"The implicit equations did not converge at t = {t:g}. {remedy}",
             next((field for field in fields if field.has_flux), fields[0]).key_of(
                 "reaction" if self._equations.stiff else "diffusion"
             ),

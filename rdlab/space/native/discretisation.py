@@ -14,7 +14,7 @@ from rdlab.formulas.tree import COORDINATES, REGION
 from rdlab.geometry.native import mesh_points, to_ngsolve
 from rdlab.model.terms.balances import VOLUME
 from rdlab.space.batched.skeleton import Part
-from rdlab.space.coupled.integrands import NORMAL, Integrand, floor_name, trace_name
+from rdlab.space.coupled.integrands import NORMAL, SPACING, Integrand, floor_name, trace_name
 from rdlab.space.coupled.unknowns import Given, Solve, Unknowns
 from rdlab.space.native import forms, spaces
 from rdlab.space.native.coefficients import Coefficients
@@ -41,6 +41,7 @@ class NativeDiscretisation:
         self._state = ngsolve.GridFunction(self._space)
         self._time, self._sigma = ngsolve.Parameter(0), ngsolve.Parameter(0)
         self._floors = {floor_name(n): self._on_elements(0) for n in self._integrands.floored}
+        self._floors[SPACING] = self._on_elements(0)
         self._coefficient = Coefficients(self._variables(self._trials))
         self._terms_of_l = list(self._all_terms())
         self._operator = self._form(self._terms_of_l, nonassemble=True)
