@@ -16,7 +16,7 @@ from rdlab.studies.verification import Verification, verify
 
 _MARGIN = 0.7  # of the accuracy, for the error of the verification itself
 _AIM = 0.2  # of the accuracy, for each of space and time
-_TWIN_AIM, _TWIN_MARGIN = 1.0, 0.7  # of the accuracy: the first tolerance, and what is accepted
+_TWIN_AIM, _TWIN_MARGIN = 0.6, 0.5  # of the accuracy: the first tolerance, and what is accepted
 _ROUNDS = 7
 _TIGHTEST = 1e-12
 _HIGHEST_ORDER = {1: 8, 2: 7, 3: 4}
