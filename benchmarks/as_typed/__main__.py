@@ -15,17 +15,24 @@ import rdlab as rd
 from benchmarks.as_typed.cases import case
 from benchmarks.as_typed.finite_volumes import reference
 from benchmarks.as_typed.trials import Trial, coarse_settings, trial
+from rdlab.space.linear.facet_solvers import load_in_advance
 
+_LARGEST_FIXED_DISK = 25  # lengths; a fixed mesh of a larger one is either hopeless or slow
 _TIMED_EVERY = 5  # cases, of which one is run again without tracking
 
 
 def generated(seeds: Sequence[int]) -> None:
     found: dict[str, list[Trial]] = {"no settings": [], "coarse settings": []}
     costs: dict[str, list[float]] = {name: [] for name in found}
+    load_in_advance()
+    for seed in (0, 25):  # what a process does only once
+        rd.solve(case(seed).problem(), progress=False)
     for seed in seeds:
         typed = case(seed)
         truth = reference(typed)
         for name, settings in zip(found, ({}, coarse_settings(typed, seed)), strict=True):
+            if settings and typed.radial and typed.size > _LARGEST_FIXED_DISK:
+                continue
             found[name].append(outcome := trial(typed, truth, settings))
             cost = ""
             if seed % _TIMED_EVERY == 0 and outcome.steps:

@@ -73,7 +73,7 @@ def coarse_settings(case: Case, seed: int) -> dict[str, Any]:
         0.4 if case.family == "pattern" else 1
     )
     return {
-        "domain.h": max(h, case.size / 25 * case.radial) * case.length_unit,
+        "domain.h": max(h, case.size / 10 * case.radial) * case.length_unit,
         "space.order": order,
         "time.scheme": scheme,
         "time.step": step * case.time_unit,

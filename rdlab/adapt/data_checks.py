@@ -53,20 +53,23 @@ def on_fixed_mesh(
     ]
     initial = [] if misfit is None else initial
     moving = [field for field in demands.fields if field.moving]
-    trials = [(initial, 0.0), ([field for field in demands.fields if not field.moving], 0.0)]
-    trials += [(moving, share * problem.time.end) for share in _MOMENTS]
+    still, leaves = [field for field in demands.fields if not field.moving], mesh.leaves
+    trials = [*demands.resolve(initial, leaves)]
+    trials += demands.resolve(still, leaves) if mesh.refinement else demands.standing
+    for share in _MOMENTS:
+        trials += demands.resolve(moving, leaves, share * problem.time.end)
     doubts, worst, resolving = {}, 0.0, None
     remedy = advice.resolving_mesh(problem)
-    for fields, t in trials:
-        for together, found in demands.resolve(fields, mesh.leaves, t):
-            if fields is initial and len(found.leaves) > len(mesh):
-                resolving = mesh_of(found.leaves)
-            for field, share, place in _misses(together, found, layout):
-                worst = worst if fields is initial else max(worst, share)
-                doubts[f"data {field.key}"] = (
-                    f"The mesh misses part of {field.key}, near {advice.place(place)}: its "
-                    f"integral is {share:.0%} off. {remedy}"
-                )
+    for fields, found in trials:
+        is_initial = fields.fields[0].kind == "initial"
+        if is_initial and len(found.leaves) > len(mesh):
+            resolving = mesh_of(found.leaves)
+        for field, share, place in _misses(fields, found, layout):
+            worst = worst if is_initial else max(worst, share)
+            doubts[f"data {field.key}"] = (
+                f"The mesh misses part of {field.key}, near {advice.place(place)}: its "
+                f"integral is {share:.0%} off. {remedy}"
+            )
     only_formulas = len(initial) == len(problem.species)
     if misfit is not None and only_formulas and not doubts and np.linalg.norm(misfit) > _BLURRED:
         doubts["data start"] = (

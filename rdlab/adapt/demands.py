@@ -48,15 +48,23 @@ class Demands:
     def has_moving_fields(self) -> bool:
         return any(field.moving for field in self.fields)
 
-    @property
+    @cached_property
+    def standing(self) -> list[tuple[FieldSet, data.Resolved]]:
+        """The coefficients that stand still, resolved from the first mesh."""
+        still = [field for field in self.fields if not field.moving]
+        return list(self.resolve(still, self._equations.first_mesh.leaves))
+
+    @cached_property
     def coarsest(self) -> Leaves:
-        """The coarsest mesh that resolves the corners, and the coefficients that stand still."""
-        return self._standing[0]
+        """The coarsest mesh that resolves those, and the corners."""
+        equations = self._equations
+        leaves = self.standing[-1][1].leaves if self.standing else equations.first_mesh.leaves
+        return corners.graded(equations, leaves, self.tolerance, self.most_elements)
 
     @property
     def unresolved(self) -> list[tuple[DataField, np.ndarray]]:
-        """Those that it cannot resolve within the limits, each with a place where it does not."""
-        return self._standing[1]
+        """Those that the limits do not let it resolve, each with a place where it does not."""
+        return [miss for pair in self.standing for miss in data.unresolved(*pair)]
 
     def with_moving_fields(self, leaves: Leaves, times: Sequence[float]) -> Leaves:
         moving = [field for field in self.fields if field.moving]
@@ -87,13 +95,3 @@ class Demands:
         factor = _SMALLEST_SIZES[first.dimension] * (order + 1) * keenness
         smallest = data.SMALLEST * abs(first.bounds).max()
         return np.maximum(factor * linearised.shortest_lengths(), smallest)
-
-    @cached_property
-    def _standing(self) -> tuple[Leaves, list[tuple[DataField, np.ndarray]]]:
-        equations, unresolved = self._equations, []
-        leaves = equations.first_mesh.leaves
-        leaves = corners.graded(equations, leaves, self.tolerance, self.most_for_data)
-        for together, found in self.resolve([f for f in self.fields if not f.moving], leaves):
-            leaves = found.leaves
-            unresolved += data.unresolved(together, found)
-        return leaves, unresolved
