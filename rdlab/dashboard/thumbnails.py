@@ -36,7 +36,6 @@ _MOMENTS = {
     "fibres": 0.78,
     "fitzhugh_nagumo": 0.67,
     "invasion": 0.22,
-    "keller_segel": 0.5,
     "nagumo": 0.5,
     "oregonator": 0.25,
     "porous_fisher": 0.6,
