@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdlab.model.schemes import SCHEMES
-from rdlab.space.coupled.integrands import floor_name
+from rdlab.space.coupled.integrands import SPACING, floor_name
 from rdlab.space.coupled.newton import Equation, Newton, NotConvergedError, Policy
 from rdlab.space.coupled.prediction import History
 from rdlab.space.coupled.storage import Storage
@@ -59,7 +59,7 @@ class StageSolver:
         self._settling = Newton(policy._replace(most_jacobians=20, longest_life=math.inf))
         self._history, self._change = History(), 0.0
         self._anchors: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-        self._floors: dict[str, np.ndarray] = {}
+        self._floors = {SPACING: unknowns.layout.mesh.sizes / (unknowns.layout.orders + 1)}
         self._may_fade = ~equations.recovering[equations.solved]
         self._roots = np.sqrt(unknowns.layout.mesh.volumes[unknowns.layout.owners])
 
@@ -118,7 +118,7 @@ class StageSolver:
         return Solution(vector, smooth, given, self._stages.inverse, weight)
 
     def settled(self, given: Given, state: np.ndarray) -> np.ndarray:
-        """The vector of a state: with the traces, hidden unknowns and constraints that it implies."""
+        """A state with the traces, hidden unknowns and constraints that it implies."""
         state = state[self._equations.solved]
         for t, vector, is_settled in reversed(self._history.known):
             is_now = is_settled and math.isclose(t, given.t, rel_tol=1e-10)
@@ -166,11 +166,11 @@ class StageSolver:
 
         is_settling = newton is self._settling
         tolerance = self._tolerance()
-        scaled, linearised = (
+        scaled, inverse = (
             partial(self._scaled, is_settling),
-            partial(self.discretisation.linearised, given),
+            partial(self.discretisation.inverse, given, weight=weight),
         )
-        equation = Equation(residual, linearised, scaled, self._is_rounding, weight, tolerance)
+        equation = Equation(residual, inverse, scaled, self._is_rounding, weight, tolerance)
         attempts = [(newton.solve, vector) for vector in guesses]
         if unknowns.integrands.floored and not self._is_semilinear:
             attempts = [attempts[0], (newton.solve_by_picard, guesses[-1]), *attempts[1:]]
@@ -204,7 +204,8 @@ class StageSolver:
             if not (np.isfinite(own).all() and np.isfinite(trace).all()):
                 raise StageError(
                     f"It is not a finite number at t = {t:g}. Look for a division by zero, or the "
-                    "root or logarithm of a negative number; max(u, 0) and a small offset guard those.",
+                    "root or logarithm of a negative number; max(u, 0) and a small offset guard "
+                    "those.",
                     field.key_of("reaction") if np.isfinite(trace).all() else field.key,
                 )
 
@@ -217,9 +218,14 @@ class StageSolver:
                 "one, and give initial data near it.",
                 constraints[0].key,
             )
+        remedy = "Use a smaller time.step, or remove it so that steps adapt."
+        if not self._equations.problem.time.step:
+            remedy = (
+                "Shorter steps did not help, so the solution may blow up or form a jump there. "
+                "Check the signs of the terms, add a little diffusion, or end earlier."
+            )
         return StageError(
-            f"The implicit equations did not converge at t = {t:g}. Use a smaller time.step, or "
-            "remove it so that steps adapt.",
+            f"The implicit equations did not converge at t = {t:g}. {remedy}",
             next((field for field in fields if field.has_flux), fields[0]).key_of(
                 "reaction" if self._equations.stiff else "diffusion"
             ),
