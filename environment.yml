@@ -37,4 +37,6 @@ dependencies:
       - xarray>=2025.9
       - h5netcdf>=1.4
       - imageio-ffmpeg>=0.5
+      - pysindy>=2.1
+      - python-calamine>=0.3
       - -e .

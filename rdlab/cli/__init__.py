@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from rdlab.cli import questions as questions  # adds its commands to the app
 from rdlab.cli.commands import app
 from rdlab.cli.reporting import plain_endings
 

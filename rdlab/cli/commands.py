@@ -70,7 +70,7 @@ def run(
         message = f"'{out}' would be a run file. End its name in .h5, then use `rdlab export`."
         raise ProblemError(message, "--out")
     try:
-        result = rd.solve(asked, out, _shows(quiet), accuracy=accuracy, overwrite=overwrite)
+        result = rd.solve(asked, out, shows_progress(quiet), accuracy=accuracy, overwrite=overwrite)
     except SolverError as error:
         stop(error, *_kept(error, out if accuracy is None else None, Path(problem).stem))
     say(summary(result, time.perf_counter() - began))
@@ -78,7 +78,7 @@ def run(
     if result.verification is not None:
         say(result.verification)
     elif verify:
-        say(rd.verify(asked, result, progress=_shows(quiet)))
+        say(rd.verify(asked, result, progress=shows_progress(quiet)))
 
 
 @app.command()
@@ -95,7 +95,7 @@ def resume(file: RunFile, changes: Changes = None, quiet: Quiet = False) -> None
         if simulation.finished:
             say(f"This run ended at t = {simulation.t:g}. Extend it with --set time.end=...")
             return
-        result = simulation.run(progress=_shows(quiet))
+        result = simulation.run(progress=shows_progress(quiet))
     except SolverError as error:
         stop(error, *_kept(error, file, file.stem))
     say(summary(result, time.perf_counter() - began))
@@ -162,7 +162,7 @@ def sweep(
         raise ProblemError(f"'{folder}' has a sweep.csv or sweep.png of its own. Name another.")
     try:
         table = rd.sweep(
-            asked, grid, scheduler, out=folder, workers=workers, progress=_shows(quiet)
+            asked, grid, scheduler, out=folder, workers=workers, progress=shows_progress(quiet)
         )
     except SolverError as error:
         stop(error)
@@ -228,7 +228,7 @@ def serve(
     serving.serve(asked, port, address, show, allow_origin or ())
 
 
-def _shows(quiet: bool) -> bool:
+def shows_progress(quiet: bool) -> bool:
     """A progress bar would only litter a log file."""
     return not quiet and sys.stderr.isatty()
 

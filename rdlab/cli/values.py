@@ -36,12 +36,12 @@ def problem_from(name: str, changes: Iterable[str] = ()) -> Problem:
 
 
 def settings(entries: Iterable[str]) -> dict[str, Any]:
-    return {key: value(text) for key, text in _pairs(entries, "--set time.step=0.1")}
+    return {key: value(text) for key, text in pairs(entries, "--set time.step=0.1")}
 
 
 def grid(entries: Iterable[str]) -> dict[str, list[Any]]:
     found = {}
-    for key, text in _pairs(entries, "--vary parameters.a=1,2,3"):
+    for key, text in pairs(entries, "--vary parameters.a=1,2,3"):
         if key in found:
             raise ProblemError("It is varied twice. Give all its values at once.", key)
         found[key] = _range(key, text) if ":" in text and "," not in text else _listed(text)
@@ -67,7 +67,7 @@ def value(text: str) -> Any:
     return float(text) if re.fullmatch(_NUMBER, text) else text
 
 
-def _pairs(entries: Iterable[str], example: str) -> Iterator[tuple[str, str]]:
+def pairs(entries: Iterable[str], example: str) -> Iterator[tuple[str, str]]:
     for entry in entries:
         key, _, text = entry.partition("=")
         if not key.strip() or not text.strip():

@@ -170,7 +170,9 @@ def _sheets(content: bytes, source: str, wanted: str | None) -> dict[str, Rows]:
 
 
 def _header_row(rows: Rows, is_header: IsHeader) -> int | None:
-    return next((n for n, row in enumerate(rows[:_MOST_TITLE_ROWS]) if is_header(_names(row))), None)
+    return next(
+        (n for n, row in enumerate(rows[:_MOST_TITLE_ROWS]) if is_header(_names(row))), None
+    )
 
 
 def _names(row: Iterable[Any]) -> list[str]:

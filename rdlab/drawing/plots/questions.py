@@ -50,7 +50,9 @@ def side_by_side(plots: Sequence[Any]) -> Any:
     return plots[0] if len(plots) == 1 else hv.Layout(plots).cols(2).opts(shared_axes=False)
 
 
-def dispersion(wavenumbers: np.ndarray, rates: np.ndarray, modes: np.ndarray, label: str, title: str) -> Any:
+def dispersion(
+    wavenumbers: np.ndarray, rates: np.ndarray, modes: np.ndarray, label: str, title: str
+) -> Any:
     style.prepare()
     axes = "wavenumber", "growth rate"
     layers = [
@@ -157,13 +159,6 @@ def against_data(table: pandas.DataFrame) -> Any:
         layers = [style.dots(shown[along], shown["residual"], axes), zero]
         plots.append(style.chart(layers, title="data less model", padding=0.05))
     return side_by_side(plots)
-
-
-def bars(names: Sequence[str], heights: Sequence[float], label: str, title: str) -> Any:
-    style.prepare()
-    plot = hv.Bars((list(names), list(heights)), "term", label)
-    colour = colours.species_colour(0)
-    return style.chart([style.styled(plot, {}, {}, color=colour, xrotation=45)], title=title)
 
 
 def _curves(table: pandas.DataFrame, along: str, across: str, name: str) -> list[Any]:

@@ -114,7 +114,9 @@ def _offered(problem: Problem, measured: Sequence[str], terms: Any) -> dict[str,
         message = "Offer it as a term in x and t instead, or leave out the times when it is on."
         raise ProblemError(message, "stimulus")
     offered = {}
-    for name, own in terms.items() if isinstance(terms, Mapping) else ((n, terms) for n in measured):
+    for name, own in (
+        terms.items() if isinstance(terms, Mapping) else ((n, terms) for n in measured)
+    ):
         if name not in measured:
             raise ProblemError(f"{name!r:.40} is not measured. {suggest(name, measured)}", "terms")
         listed = list(own) if isinstance(own, Collection) and not isinstance(own, str) else []
@@ -146,7 +148,9 @@ def _chosen(
         columns, noises = weak_system(grid, list(candidates.values()))
     for text, column, noise in zip(candidates, columns, noises.swapaxes(0, 1), strict=False):
         if not (np.isfinite(column).all() and np.isfinite(noise).all()):
-            message = f"{text!r} is not finite on the data, with their noise. Guard it, as max(u, 0)."
+            message = (
+                f"{text!r} is not finite on the data, with their noise. Guard it, as max(u, 0)."
+            )
             raise ProblemError(message, "terms")
     reached(1)
     chosen = {}

@@ -245,7 +245,9 @@ def _solver_check(
 ) -> tuple[float, list[str]]:
     """The solver's error in the measured numbers, from a finer run; and a doubt if it matters."""
     measured, best = trials.measured, trials.at(values).values
-    finer = attempt(trials.problem, trials.changes(values) | _finer(trials.problem), measured, np.inf)
+    finer = attempt(
+        trials.problem, trials.changes(values) | _finer(trials.problem), measured, np.inf
+    )
     if isinstance(finer, str):
         return np.nan, [f"The solver's error is unknown, as a finer run failed: {finer}"]
     error, misfit = (_typical(best - other, measured) for other in (finer.values, measured.values))

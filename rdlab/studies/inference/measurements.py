@@ -64,7 +64,9 @@ def measurements_of(
 
     table = _table(data, lambda row: all(places_of(axis, row) for axis in axes), decimal, sheet)
     _check_named(table, given)
-    places = {n: places_of(n, table.names) for n in dict.fromkeys([*axes, *problem.species, *given])}
+    places = {
+        n: places_of(n, table.names) for n in dict.fromkeys([*axes, *problem.species, *given])
+    }
     _check_found(table, places, axes, problem)
     coordinates = np.column_stack([table.numbers(places[axis][0]) for axis in axes])
     names, parts = tuple(n for n in places if n not in axes and places[n]), []
@@ -198,6 +200,8 @@ def _weights(table: Table, weights: Any, name: str, names: Sequence[str]) -> np.
         return np.full(len(table.lines), 1.0 if weights is None else float(weights))
     array = np.asarray(weights)
     if array.shape != (len(table.lines),) or array.dtype.kind not in "biuf":
-        wanted = f"Give a column's name, a number, or a number for each of the {len(table.lines)} rows."
+        wanted = (
+            f"Give a column's name, a number, or a number for each of the {len(table.lines)} rows."
+        )
         raise ProblemError(wanted, "weights")
     return array.astype(float)

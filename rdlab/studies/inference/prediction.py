@@ -20,6 +20,7 @@ from rdlab.studies.inference.measurements import Measurements
 from rdlab.studies.questions import key_using, terms_of
 
 _MOST_IN_A_FORMULA = 80  # points
+_PIXELS = {1: 8192, 2: 512, 3: 64}  # along an axis, by dimension
 
 
 class Prediction(NamedTuple):
@@ -86,6 +87,18 @@ def started_from(problem: Problem, measured: Measurements) -> Problem:
         changes[f"species.{name}.initial"] = (
             _broken_line(points[:, 0], means) if is_short else Interpolant(points, means)
         )
+    return problem.replace(changes)
+
+
+def storable(problem: Problem) -> Problem:
+    """With initial data that are functions as fine images, which a problem file can keep."""
+    bounds, changes = problem.domain.bounds, {}
+    edges = np.linspace(*bounds.T, _PIXELS[len(bounds)] + 1)
+    place = np.meshgrid(*((edges[1:] + edges[:-1]) / 2).T, indexing="ij")
+    for name, species in problem.species.items():
+        if callable(species.initial):
+            image = species.initial(*map(np.ravel, place)).reshape(place[0].shape).T
+            changes[f"species.{name}.initial"] = np.flip(image, -2) if image.ndim > 1 else image
     return problem.replace(changes)
 
 

@@ -90,7 +90,9 @@ class _Regression:
         inverse = vectors / np.maximum(abs(values), 1e-14 * values.max()) @ vectors.T
         moves = np.append(-coefficients, 1) @ noises / spread @ (inverse @ columns).T
         theory = (inverse @ columns @ columns.T @ inverse).diagonal() * self.excess(support)
-        return np.sqrt(np.maximum(np.mean(moves**2, axis=0), np.maximum(theory, inverse.diagonal())))
+        return np.sqrt(
+            np.maximum(np.mean(moves**2, axis=0), np.maximum(theory, inverse.diagonal()))
+        )
 
     def significances(self, support: Support) -> np.ndarray:
         return abs(self.model(support).coefficients) / self.errors(support)
@@ -143,7 +145,9 @@ def _best(regression: _Regression) -> Support:
             best = tuple(np.delete(best, significances.argmin()).tolist())
         return best
 
-    starts = sorted({*regression.proposals(everything, everything), *_short(everything)}, key=cost)[:3]
+    starts = sorted({*regression.proposals(everything, everything), *_short(everything)}, key=cost)[
+        :3
+    ]
     return min(map(improved, starts), key=cost)
 
 
@@ -193,9 +197,13 @@ def _rival(name: str, terms: Sequence[str], regression: _Regression, support: Su
         others = tuple(number for number in everything if number != gone)
         rivals |= {each for each in _neighbours(support, everything) if gone not in each}
         rivals |= regression.proposals(others, support) if others else set()
-    allowed = regression.model(support).misfit + _price(regression)
-    few = (rival for rival in rivals if len(rival) <= len(support) + 2)
-    fitting = [rival for rival in few if regression.model(rival).misfit < allowed]
+    misfit, price = regression.model(support).misfit, _price(regression)
+    fitting = [
+        rival
+        for rival in rivals
+        if (extra := max(len(rival) - len(support), 0)) <= 2
+        and regression.model(rival).misfit < misfit + price / 2**extra
+    ]
     if not fitting:
         return ""
     rival = min(fitting, key=lambda each: (len(each), regression.model(each).misfit))

@@ -136,9 +136,7 @@ class Dispersion:
         if not len(rising):  # nothing spreads ahead of the front
             return np.nan
         around = steepnesses[[max(rising[0] - 2, 0), min(rising[0] + 2, len(speeds) - 1)]]
-        found = minimize_scalar(
-            speed, bounds=around, options={"xatol": 1e-7 * around[0]}
-        )
+        found = minimize_scalar(speed, bounds=around, options={"xatol": 1e-7 * around[0]})
         # Where two modes merely cross, the least is a corner and only bounds the speed.
         rise = max(speed(found.x * factor) for factor in (0.999, 1.001)) - found.fun
         is_saddle = rise < 5e-5 * max(abs(found.fun), speed(found.x / 2) - found.fun)

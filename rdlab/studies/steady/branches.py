@@ -67,7 +67,9 @@ class Branch(Answer, pandas.DataFrame):
         """The column `y` against the parameter, dashed where unstable, with other branches."""
         from rdlab.drawing.plots import questions
 
-        return questions.branches([self, *others], y or f"max.{next(iter(self._asked.problem.species))}")
+        return questions.branches(
+            [self, *others], y or f"max.{next(iter(self._asked.problem.species))}"
+        )
 
     def _words(self) -> str:
         special = self[self["kind"] != ""].iloc[:, :5]
