@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import rdlab as rd
 from rdlab.cli import values
-from rdlab.cli.commands import Changes, Named, Overwrite, Quiet, shows_progress, app
+from rdlab.cli.commands import Changes, Named, Overwrite, Quiet, app, shows_progress
 from rdlab.cli.reporting import FAILED, say
 from rdlab.errors import ProblemError
 from rdlab.results.destination import refuse_existing

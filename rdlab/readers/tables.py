@@ -143,7 +143,9 @@ def _text(content: bytes, source: str) -> str:
 
 def _splittings(text: str) -> Iterator[tuple[str, Rows]]:
     for separator in (each for each in _SEPARATORS if each in text or each == ","):
-        lines = io.StringIO(re.sub(r"(?m)^ +| +$", "", text) if separator == " " else text)
+        lines = io.StringIO(
+            re.sub(r"(?m)^ +|(?<=^#) +| +$", "", text) if separator == " " else text
+        )
         try:
             yield separator, list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
         except csv.Error:

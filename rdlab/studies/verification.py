@@ -32,6 +32,7 @@ from rdlab.run.progress import progress_bar
 from rdlab.space.equations import Equations
 from rdlab.studies.companions import Companions, highest_order
 from rdlab.studies.differences import distance, on_common_mesh, relative_distance
+from rdlab.studies.steady.state import Steady
 
 _DIVISIONS = {1: 4, 2: 3}  # of a step, by the scheme's order; otherwise 2
 _EXTRA_GRADING = 6
@@ -209,6 +210,8 @@ def _repeatable(problem: Problem, result: Result) -> Result:
     """The result, with any initial functions that its file could not keep taken from `problem`."""
     if not isinstance(problem, Problem) or not isinstance(result, Result):
         raise ProblemError("Give a Problem and then its Result: rd.verify(problem, result).")
+    if isinstance(result, Steady):
+        raise ProblemError("A steady state has no run to repeat. See its estimate() instead.")
     if result.changes:
         t, change = result.changes[0]
         raise ProblemError(

@@ -174,14 +174,11 @@ def _check_found(
             f'columns={{"{next(iter(problem.species))}": "..."}}.',
             "data",
         )
-    for axis in COORDINATES[len(axes) - 1 :]:
-        used = axis in problem.species or any(
-            table.names[n] == axis for found in places.values() for n in found
-        )
-        if axis in table.names and not used:
-            if np.ptp(np.nan_to_num(table.numbers(table.names.index(axis)))):
-                message = f"The column {axis} varies, but the domain has no such axis. Remove it."
-                raise ProblemError(message, "data")
+    used = {table.names[number] for found in places.values() for number in found}
+    for axis in {*COORDINATES[len(axes) - 1 :]} & {*table.names} - used:
+        if np.ptp(np.nan_to_num(table.numbers(table.names.index(axis)))):
+            message = f"The column {axis} varies, but the domain has no such axis. Remove it."
+            raise ProblemError(message, "data")
 
 
 def _weights(table: Table, weights: Any, name: str, names: Sequence[str]) -> np.ndarray:

@@ -58,7 +58,7 @@ class UniformState(Answer):
 
     @property
     def kind(self) -> str:
-        """If the uniform mode grows, "oscillating" or "unstable"; else "wave", "turing", "stable"."""
+        """One of `KINDS`. It is "turing" or "wave" only if the uniform mode does not grow."""
         dispersion = self._dispersion
         if (level := dispersion.level.eigenvalue).real > dispersion.neutral:
             return "oscillating" if _oscillates(level) else "unstable"

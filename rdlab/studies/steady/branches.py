@@ -104,7 +104,7 @@ def branch(
     with computing():
         search = Search(named, name, (first, last))
         _check_matters(search, key)
-        point, spectrum = search.refined(search.from_initial_data(), modes=6)
+        point, spectrum = search.from_initial_data(modes=6)
     assert spectrum
     search.doubts = search.doubts_about(point)
     search.doubts.pop("loose", None)  # true of the first point at most

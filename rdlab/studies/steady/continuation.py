@@ -56,8 +56,9 @@ class Continuation:
         except np.linalg.LinAlgError:
             tangent = Point(np.zeros(len(point.vector)), 1 / inwards.across_value)
         self._widen(point.vector)
-        is_absent = self._scales == 0
-        self._scales[is_absent] = system.layout.norms(system.species(tangent.vector))[is_absent]
+        gains = self._norms(tangent.vector)
+        is_coming = (self._scales == 0) & (gains > 1e-5 * self._scales.max())
+        self._scales[is_coming] = gains[is_coming]
         first = Station(system, point, self._unit(tangent), spectrum)
         yield first
         yield from self._onwards(first, _FIRST)
@@ -176,10 +177,8 @@ class Continuation:
         counts = sorted(station.spectrum.unstable for station in (here, there))
         found: dict[float, Station] = {}
         number = counts[0]
-        if self._turns(here, there) and counts[0] == counts[1]:  # the tip of a pitchfork
-            place = step.root(lambda station: station.tangent.value, 1e-2)
-            nearest = int(abs(step.at(place).spectrum.eigenvalues).argmin())
-            return [step.at(place)._replace(kind="branch", crossing=nearest)]
+        if self._turns(here, there) and counts[0] == counts[1]:
+            return [step.turning_point()]
         if self._turns(here, there) and counts[1] > counts[0] + 1 and step.length > _TELLING:
             raise NotConvergedError  # a shorter step tells the fold from its neighbour
         while number < counts[1]:
@@ -262,13 +261,31 @@ class _Step:
         ends = [test(station) for station in self._ends]
         if ends[0] * ends[1] >= 0:  # one of them is zero but for rounding
             return float(abs(ends[1]) < abs(ends[0]))
+        tried = []
+
+        def tested(share: float) -> float:
+            tried.append(share)
+            return test(self.at(share))
+
         try:
-            return brentq(lambda share: test(self.at(share)), 0, 1, xtol=tolerance)
-        except NotConvergedError:  # very near a branch point, two branches compete
+            return brentq(tested, 0, 1, xtol=tolerance)
+        except NotConvergedError:  # right at a branch point the Jacobian is singular
+            for offset in (1e-5, 1e-3):
+                with suppress(NotConvergedError):
+                    self.at(tried[-1] + np.copysign(offset, 0.5 - tried[-1]))
             nearest = min(self._known, key=lambda share: abs(test(self._known[share])))
             if abs(test(self._known[nearest])) > 0.01 * abs(ends[1] - ends[0]):
                 raise
             return nearest
+
+    def turning_point(self) -> Station:
+        """If no eigenvalue changes sign: the tip of a pitchfork, or a fold of constraints."""
+        turn = self.at(self.root(lambda station: station.tangent.value, 1e-3))
+        nearest = [abs(s.spectrum.eigenvalues).min(initial=np.inf) for s in (turn, *self._ends)]
+        if nearest[0] < 0.2 * max(nearest[1:]):
+            crossing = int(abs(turn.spectrum.eigenvalues).argmin())
+            return turn._replace(kind="branch", crossing=crossing)
+        return turn._replace(kind="fold")
 
     def at(self, share: float) -> Station:
         if share not in self._known:

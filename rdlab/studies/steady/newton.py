@@ -14,7 +14,7 @@ from rdlab.studies.steady.system import Point, SteadySystem, bordered
 # Of the slow rate. It keeps a Jacobian with neutral modes invertible, and does not move the root.
 _SHIFT = 1e-8
 _CONVERGED = 1e-10
-_ROUNDING = 1e-6  # a relative correction below this that no longer shrinks
+_ROUNDING = 1e-6  # relative
 _TRAVELS = 1e-3  # of the fast rate: a pattern that must be held this hard is not at rest
 _NEARLY_NEUTRAL = 1e-5  # of the slow rate
 _LEAST_DAMPING = 1 / 64
@@ -24,7 +24,7 @@ Totals = Callable[[float], np.ndarray]  # from the parameter to each species' in
 
 
 class Plane(NamedTuple):
-    """The parameter is free, and the point stays in the plane through the guess with this normal."""
+    """The parameter is free, and the point stays in the guess's plane with this normal."""
 
     across_vector: np.ndarray
     across_value: float
@@ -49,14 +49,19 @@ class Corrector:
             corner[: len(system.laws), -1] = (self._missed(beside) - self._missed(point)) / step
             corner[-1, -1] = plane.across_value
             rows, columns = np.vstack([rows, plane.across_vector]), np.vstack([columns, by_value])
-        self._count, self.is_travelling = len(rows), False
+        self._count = len(rows)
+        self.is_forced = False  # whether only the borders keep the latest point at rest
         self._solve = bordered(system.inverse(point, _SHIFT * self._slow), columns, rows, corner)
 
     def correction(self, point: Point) -> Point:
         extra = np.zeros(self._count)
         extra[: len(self._system.laws)] = self._missed(point)
         change, multipliers = self._solve(self._system.residual(point), extra)
-        self.is_travelling = bool((abs(multipliers[self._sliding]) > _TRAVELS * self._fast).any())
+        system = self._system
+        level = system.scales(point.vector).max() / np.sqrt(system.unknowns.volume)
+        travels = abs(multipliers[self._sliding]) > _TRAVELS * self._fast
+        leaks = abs(multipliers[: len(system.laws)]) > _ROUNDING * self._fast * level
+        self.is_forced = bool(travels.any() or leaks.any())
         return Point(change, multipliers[-1] if self._plane else 0.0)
 
     def tangent(self) -> Point:
@@ -71,7 +76,7 @@ class Corrector:
         system, zeros = self._system, np.zeros(self._count)
         change = np.random.default_rng(0).standard_normal(len(point.vector))
         for _ in range(3):
-            change /= np.linalg.norm(system.species(change))
+            change /= np.linalg.norm(system.species(change)) or 1
             change = self._solve(system.stored(point, change), zeros)[0]
         return bool(np.linalg.norm(system.species(change)) * self._slow > 1 / _NEARLY_NEUTRAL)
 
@@ -93,6 +98,10 @@ def newton(
         share = abs(change.value / np.ptp(system.values)) if plane else 0.0
         return float(np.maximum(system.distance(change.vector, point.vector), share))
 
+    def is_rounding(change: Point) -> bool:
+        is_still = abs(change.value) <= _ROUNDING * np.ptp(system.values)
+        return bool(is_still and system.is_rounding(change.vector, point.vector))
+
     def less(damping: float) -> Point:
         return system.held(Point(*(a - damping * b for a, b in zip(point, change, strict=True))))
 
@@ -106,12 +115,13 @@ def newton(
                 break
             following = corrector.correction(less(1))
             left = size_of(following)
-            if left < _CONVERGED or (size < _ROUNDING and size / 2 < left < _ROUNDING):
-                if corrector.is_travelling:
+            is_tiny = all(map(is_rounding, (change, following)))
+            if left < _CONVERGED or (is_tiny and left > size / 2):
+                if corrector.is_forced:
                     break
                 point, change = less(1), following
                 return less(left < _CONVERGED), corrector
-            while not _shrinks(system, change, following, damping, plane):
+            while not (is_tiny or _shrinks(system, change, following, damping, plane)):
                 damping /= 2
                 if damping < _LEAST_DAMPING or plane:
                     raise NotConvergedError
@@ -136,7 +146,7 @@ def _shrinks(
 def through_pseudo_time(
     system: SteadySystem, point: Point, totals: Totals, is_allowed: Callable[[Point], bool]
 ) -> Point:
-    """Implicit Euler steps that grow while they are nearly linear, with tries of Newton's method."""
+    """Implicit Euler steps that grow while they are nearly linear. Newton's method ends them."""
     slow, fast = system.rates(point)
     step, wait, point = 0.1 / fast, 8, system.held(point)
     for _ in range(_MOST_PSEUDO_STEPS):

@@ -106,11 +106,13 @@ def _errors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weighted states, one above the other, and their squared error on each element."""
     layout, scales = system.layout, system.scales(point.vector)
-    weighted = [(point.vector, keen_weights(layout, system.species(point.vector), 1 / scales))]
+    state = system.species(point.vector)
+    is_present = layout.norms(state) > 1e-12 * scales.max()
+    weighted = [(point.vector, keen_weights(layout, state, 1 / scales) * is_present)]
     for mode in spectrum.modes[: spectrum.unstable + 2][-6:] if spectrum else ():
         norms = layout.norms(abs(system.species(mode)))
         weights = _MODE_WEIGHT / np.maximum(norms, 0.01 * norms.max())
-        weights[~_moving(system)] = 0  # their modes may be as narrow as any mesh
+        weights[~system.moving] = 0  # their modes may be as narrow as any mesh
         weighted += [(part.copy(), weights) for part in (mode.real, mode.imag)]
     states, squares = [], np.zeros(len(layout.mesh))
     for vector, weights in weighted:
@@ -118,10 +120,6 @@ def _errors(
         squares += weights**2 @ sharp_estimate(layout, stage).squares
         states.append(weights[:, None] * layout.without_means(stage.value))
     return np.vstack(states), squares
-
-
-def _moving(system: SteadySystem) -> np.ndarray:
-    return np.isin(system.equations.kinetics.names, system.unknowns.integrands.telling)
 
 
 def _no_wider_than(layout: Layout, diameter: float) -> Layout:

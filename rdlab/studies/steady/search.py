@@ -7,10 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from rdlab.errors import ProblemError, SolverError
+from rdlab.errors import Interrupted, ProblemError, SolverError
 from rdlab.geometry.build import build_mesh, check_on_mesh
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
+from rdlab.run.simulation import Simulation
 from rdlab.run.start import start
 from rdlab.space.coupled.newton import NotConvergedError
 from rdlab.space.initial import project_initial_data
@@ -22,6 +23,8 @@ from rdlab.studies.steady.spectrum import Spectrum, spectrum_of
 from rdlab.studies.steady.system import Point, SteadySystem, steady_engine
 
 _MOST_ROUNDS = 40
+_MOST_STEPS = {1: 800, 2: 200, 3: 60}  # of a run, by dimension
+_RUN_TOLERANCE, _LONGEST_RUN = 1e-3, 1e5
 _UNDERSHOOT = 0.02  # of a species' largest mean on an element
 
 
@@ -53,13 +56,29 @@ class Search:
         self.has_varying_start = initial.uses("t")
         self.totals = lru_cache(maxsize=8)(self._totals)
 
-    def from_initial_data(self) -> Point:
-        system, begun = self.system, self._begun
+    def from_initial_data(self, modes: int = 0) -> tuple[Point, Spectrum | None]:
+        """Refined. A state that a run could reach is preferred to one that it could not."""
+        system, begun, found = self.system, self._begun, None
         state = transfer(begun.layout, begun.coefficients, system.layout)
-        return self.solved(system.settled(state, system.values[0]))
+        guess = system.settled(state, system.values[0])
+        for way in (lambda: self._solved(guess), self._along_a_run):
+            self.system = system
+            with suppress(NotConvergedError):
+                found = self.refined(way(), modes), self.system
+                if self._has_right_signs(found[0][0]):
+                    break
+        if found is None:
+            raise SolverError(
+                "No steady state was found from the initial data, by Newton's method or in "
+                "pseudo-time. There may be none: the solution may grow, travel or oscillate for "
+                "ever, which rd.solve shows. Otherwise give initial data nearer to the state."
+            )
+        answer, self.system = found
+        self.system.check(answer[0])
+        return answer
 
-    def solved(self, guess: Point) -> Point:
-        """On the present layout."""
+    def _solved(self, guess: Point) -> Point:
+        """On the present layout. Raises NotConvergedError."""
         system, found = self.system, None
         with suppress(NotConvergedError):
             found = newton(system, guess, self.totals)[0]
@@ -67,23 +86,49 @@ class Search:
             with suppress(NotConvergedError):
                 found = through_pseudo_time(system, guess, self.totals, self._has_right_signs)
         if found is None:
-            raise SolverError(
-                "No steady state was found from the initial data, by Newton's method or in "
-                "pseudo-time. There may be none: the solution may grow, travel or oscillate for "
-                "ever, which rd.solve shows. Otherwise give initial data nearer to the state."
-            )
-        system.check(found)
+            raise NotConvergedError
         return found
 
+    def _along_a_run(self) -> Point:
+        """A run's mesh follows a front on its long way, and its steps can wet dry land."""
+        problem, first = self._problem, self.system
+        problem = problem.replace({"stimulus": None, "time": {"end": problem.time.end}})
+        problem = problem.replace({"time.track_error": False, "time.tolerance": _RUN_TOLERANCE})
+        most_steps, next_try = _MOST_STEPS[first.layout.mesh.dimension], 10
+        try:
+            run = Simulation(problem, max_frames=0, mesh=first.layout.mesh.first, warn=False)
+            for step in range(1, most_steps):
+                if run.t > _LONGEST_RUN * problem.time.end:  # steady growth would look like rest
+                    break
+                if run.finished:  # its steps are held to a share of its length
+                    run.set({"time.end": 10 * run.t})
+                run.step()
+                if step < next_try:
+                    continue
+                next_try, frame = 1.3 * step, run.frame
+                system = first.on(self.refiner.first(frame.layout))
+                state = transfer(frame.layout, frame.coefficients, system.layout)
+                with suppress(NotConvergedError):
+                    guess = system.settled(state, system.values[0])
+                    found, self.system = newton(system, guess, self.totals, most=12)[0], system
+                    if self._has_right_signs(found := self.refined(found)[0]):
+                        return found
+                self.system = first
+        except Interrupted:
+            raise
+        except SolverError:  # it blew up
+            self.system = first
+        raise NotConvergedError
+
     def refined(self, point: Point, modes: int = 0) -> tuple[Point, Spectrum | None]:
-        """Until the state is accurate, and so many eigenvalues."""
+        """Until the state is accurate, and so many eigenvalues. Raises NotConvergedError."""
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             spectrum = spectrum_of(self.system, point, modes) if modes else None
             finer = self.refiner.finer(self.system, point, spectrum)
             if finer is None or not rounds_left:
                 break
             coarse, self.system = self.system, self.system.on(finer)
-            point = self.solved(point._replace(vector=self.system.adopted(coarse, point.vector)))
+            point = self._solved(point._replace(vector=self.system.adopted(coarse, point.vector)))
         return point, spectrum
 
     def doubts_about(self, point: Point) -> dict[str, str]:

@@ -31,6 +31,8 @@ class Spectrum(NamedTuple):
 
 def spectrum_of(system: SteadySystem, point: Point, least: int = 6) -> Spectrum:
     """Those nearest to a shift, and ever more until they surround all that could grow."""
+    if all(balance.capacity == 0 for balance in system.equations.terms.species):
+        return Spectrum(np.zeros(0, complex), np.zeros((0, len(point.vector))), 0.0, True)
     growth, frequency = _bounds(system, point)
     shift = 1.0137 * max(growth / 2, frequency / 2, system.rates(point)[0])
     reach = 1.05 * np.hypot(shift, frequency)
@@ -47,7 +49,9 @@ def spectrum_of(system: SteadySystem, point: Point, least: int = 6) -> Spectrum:
         return solve(system.stored(point, change), zeros)[0]
 
     operator = LinearOperator((size, size), lambda v: lifted(v.ravel())[:size], dtype=float)
-    inverses, vectors, is_whole = _largest(operator, least + 4, 1 / reach)
+    # Species that do not move give crowds of equal eigenvalues, in which Arnoldi's method crawls.
+    is_crowded = not system.moving.all() and size <= _MOST_DENSE / 2
+    inverses, vectors, is_whole = _largest(operator, size if is_crowded else least + 4, 1 / reach)
     is_finite = abs(inverses) > 1e-7 * abs(inverses).max(initial=0)  # constraints give zeros
     eigenvalues, vectors = shift - 1 / inverses[is_finite], vectors[:, is_finite]
     eigenvalues.imag[abs(eigenvalues.imag) < 1e-7 * shift] = 0
@@ -62,12 +66,12 @@ def _largest(
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     size = operator.shape[0]
     start = np.random.default_rng(0).standard_normal(size)
-    while size > min(5 * count, _MOST_DENSE):
+    while size > min(10 * count, _MOST_DENSE):
         try:
             values, vectors = eigs(
                 operator, count, v0=start, ncv=2 * count + 12, tol=1e-10, maxiter=60
             )
-        except ArpackNoConvergence as error:  # species that do not move give crowds of them
+        except ArpackNoConvergence as error:
             if size <= _MOST_DENSE:
                 break
             values, vectors = error.eigenvalues, error.eigenvectors

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from rdlab.adapt.estimates import Estimates
 from rdlab.adapt.rest import Rest
-from rdlab.errors import ProblemError, warn_user
+from rdlab.errors import ProblemError, SolverError, warn_user
 from rdlab.frames import history
 from rdlab.frames.frame import Frame, Jolt, State
 from rdlab.frames.record import Record
@@ -24,6 +24,7 @@ from rdlab.results.exports.options import whole_number
 from rdlab.results.result import Result
 from rdlab.run.progress import progress_bar
 from rdlab.space import reference
+from rdlab.space.coupled.newton import NotConvergedError
 from rdlab.space.layout import Layout
 from rdlab.space.threads import computing
 from rdlab.stepping.protocol import Level
@@ -49,12 +50,12 @@ class Snapshot(NamedTuple):
     @classmethod
     def of(cls, system: SteadySystem, point: Point) -> Snapshot:
         layout, stage, scales = system.layout, system.stage(point), system.scales(point.vector)
-        values = stage.value.copy()
+        values, time = stage.value.copy(), system.equations.problem.time
         state = State(
             layout=layout,
             levels=(Level(0.0, values),),
             steps=0,
-            dt=0.0,
+            dt=time.step or 1e-3 * time.end,
             peaks=scales,
             trusted=abs(values).max(axis=1),
             unsigned=np.zeros(len(values), bool),
@@ -100,6 +101,8 @@ class Steady(Result):
     def mode(self, number: int = 0) -> Result:
         """The real part of an eigenvalue's mode, scaled to a largest value of about 1."""
         shapes = self._linearised[1]
+        if not shapes:
+            raise ProblemError("No species has a capacity, so there are no modes.")
         shape = shapes[whole_number(number, "number", 0, len(shapes) - 1)]
         return Result(*shape.recorded(self.problem.replace({"view": None}), {}))
 
@@ -127,7 +130,13 @@ class Steady(Result):
         with computing():
             search = Search(self.problem, mesh=frame.mesh.first)
             search.system = search.system.on(frame.layout)
-            point, spectrum = search.refined(search.system.settled(frame.coefficients), _MODES)
+            try:
+                point, spectrum = search.refined(search.system.settled(frame.coefficients), _MODES)
+            except NotConvergedError:
+                raise SolverError(
+                    "The state was lost on the finer mesh that its modes need, as happens at a "
+                    "fold. Take a state beside it, or the columns of the branch."
+                ) from None
             assert spectrum
             system = search.system
             shapes = [Snapshot.of(system, Point(real_shape(system, m))) for m in spectrum.modes]
@@ -140,13 +149,11 @@ class Steady(Result):
 
 def steady(problem: Problem, progress: bool = True) -> Steady:
     """The steady state that Newton's method reaches from the initial data. It may be unstable."""
-    with computing(), progress_bar(0, 2, progress, "steady state") as reached:
+    with computing(), progress_bar(0, 1, progress, "steady state") as reached:
         search = Search(checked_problem(problem))
-        point = search.from_initial_data()
-        reached(1)
-        point, _ = search.refined(point)
+        point, _ = search.from_initial_data()
         snapshot, doubts = Snapshot.of(search.system, point), search.doubts_about(point)
-        reached(2)
+        reached(1)
     for doubt in doubts.values():
         warn_user(doubt)
     return Steady(*snapshot.recorded(problem, doubts))

@@ -83,6 +83,11 @@ class SteadySystem:
         other.laws = self.laws
         return other
 
+    @property
+    def moving(self) -> np.ndarray:
+        """Which species diffuse or are carried."""
+        return np.isin(self.equations.kinetics.names, self.unknowns.integrands.telling)
+
     def species(self, vector: np.ndarray) -> np.ndarray:
         """A view: (species, dof)."""
         return self.unknowns.own(vector)[: len(self.sizes)]
@@ -109,7 +114,7 @@ class SteadySystem:
 
     def inverse(self, point: Point, shift: float) -> Solve:
         """Of shift times the capacities, plus the Jacobian. May raise LinAlgError."""
-        return self._solver.discretisation.linearised(self._given(point), point.vector)(1 / shift)
+        return self._solver.discretisation.inverse(self._given(point), point.vector, 1 / shift)
 
     def stored(self, point: Point, change: np.ndarray) -> np.ndarray:
         """The capacities times a change, against each test function."""
@@ -126,6 +131,11 @@ class SteadySystem:
         """The relative size of a change, which is at most 1 if it leads away from zero."""
         norms = self.layout.norms(self.species(change))
         return float((norms / self.scales(abs(vector) + abs(change))).max())
+
+    def is_rounding(self, change: np.ndarray, vector: np.ndarray) -> bool:
+        """Whether rounding could cause it, near a singular Jacobian or in an absent species."""
+        scales, norms = self.scales(vector), self.layout.norms(self.species(change))
+        return bool((norms < np.maximum(1e-6 * scales, 1e-9 * scales.max())).all())
 
     def stage(self, point: Point) -> CoupledStage:
         """What the estimators read."""
@@ -167,17 +177,20 @@ class SteadySystem:
         count = len(unknowns.names)
         tests = [unknowns.constants(one) * unknowns.free for one in np.eye(count)]
         tests += [np.arange(unknowns.size) == n for n in range(unknowns.first_mean, unknowns.size)]
-        sums, magnitudes = [], []
-        typical = np.ones(count)
-        typical[: len(self.sizes)] = np.where(self.sizes > 0, self.sizes, 1) / unknowns.volume**0.5
-        for _ in range(2 * len(tests) + 4):
-            vector = unknowns.constants(typical * random.uniform(0.2, 1.2, count))
+        against, sums, magnitudes = np.array(tests[:-1]), [], []
+        typical = np.full(count, self.sizes.max() or 1.0)
+        typical[: len(self.sizes)] = np.maximum(self.sizes, 1e-3 * typical[0])
+        for size in np.tile([1, 0.1, 10], len(tests) + 2) / unknowns.volume**0.5:
+            vector = unknowns.constants(size * typical * random.uniform(0.2, 1.2, count))
             vector[unknowns.first_mean : -1] = random.random(len(unknowns.integrands.means))
             vector *= 1 + 0.01 * random.random(unknowns.size)
-            residual = self.residual(self.held(Point(vector, random.uniform(*sorted(self.values)))))
+            with np.errstate(all="ignore"):
+                point = self.held(Point(vector, random.uniform(*sorted(self.values))))
+                residual = self.residual(point)
             if np.isfinite(residual).all():
-                sums.append(np.array(tests[:-1]) @ residual)
-                magnitudes.append(abs(np.array(tests[:-1])) @ abs(residual))
+                residual /= abs(residual).max() or 1
+                sums.append(against @ residual)
+                magnitudes.append(abs(against) @ abs(residual))
         if len(sums) < len(tests):
             return np.zeros((0, count))
         scales = np.max(magnitudes, axis=0) + 1e-300
