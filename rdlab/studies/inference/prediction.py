@@ -93,7 +93,7 @@ def started_from(problem: Problem, measured: Measurements) -> Problem:
 def storable(problem: Problem) -> Problem:
     """With initial data that are functions as fine images, which a problem file can keep."""
     bounds, changes = problem.domain.bounds, {}
-    edges = np.linspace(*bounds.T, _PIXELS[len(bounds)] + 1)
+    edges = np.linspace(bounds[:, 0], bounds[:, 1], _PIXELS[len(bounds)] + 1)
     place = np.meshgrid(*((edges[1:] + edges[:-1]) / 2).T, indexing="ij")
     for name, species in problem.species.items():
         if callable(species.initial):

@@ -98,7 +98,7 @@ class _Regression:
         return abs(self.model(support).coefficients) / self.errors(support)
 
     def proposals(self, allowed: Support, weighted_as: Support) -> set[Support]:
-        pysindy, found = require("pysindy", "data"), {()}
+        pysindy, found = require("pysindy", "data"), set[Support]([()])
         scaled = (self._columns[[*allowed, -1]] / self.model(weighted_as).spread).T
         scaled /= np.linalg.norm(scaled, axis=0) + 1e-300
         optimisers = [pysindy.STLSQ(share, alpha=1e-10) for share in (0.01, 0.04, 0.15)]

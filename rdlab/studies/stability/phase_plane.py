@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-import contourpy
 import numpy as np
+from contourpy import contour_generator
 
 from rdlab.drawing.plots.questions import PhasePlane
 from rdlab.errors import ProblemError, suggest
@@ -41,7 +41,7 @@ def phase_plane(
         rates = uniform.rates(fields_at(grid))[:, pair].T.reshape(2, _GRID, _GRID)
         paths = _paths(velocities, low, high)
     nullclines = [
-        contourpy.contour_generator(*axes, np.ma.masked_invalid(rate)).lines(0.0) for rate in rates
+        contour_generator(axes[0], axes[1], np.ma.masked_invalid(rate)).lines(0.0) for rate in rates
     ]
     names = [uniform.names[number] for number in pair]
     kinds = [kind for _, kind in states]

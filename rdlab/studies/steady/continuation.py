@@ -71,7 +71,7 @@ class Continuation:
         self._scales[is_absent] = norms[is_absent]
         old, new = self._unit(station.tangent), Point(shape, 0.0)
         overlap = self._dot(old, new)
-        across = self._unit(Point(*(a - overlap * b for a, b in zip(new, old, strict=True))))
+        across = self._unit(new.plus(-overlap, old))
         first, length = self._first_across(station._replace(tangent=across))
         self._scales[is_absent] *= length / _FIRST
         self._widen(first.point.vector)
@@ -151,12 +151,12 @@ class Continuation:
         self, here: Station, length: float, guess: Point | None = None
     ) -> tuple[Point, Point]:
         """The point so far along the tangent, and its own tangent."""
-        guess = guess or Point(*(a + length * b for a, b in zip(*here[1:3], strict=True)))
+        guess = guess or here.point.plus(length, here.tangent)
         point, corrector = newton(self._system, guess, self._totals, self._plane(here.tangent), 8)
         return point, self._unit(corrector.tangent())
 
     def _check_near(self, point: Point, guess: Point, length: float) -> None:
-        miss = _difference(point, guess)
+        miss = point.plus(-1, guess)
         if self._dot(miss, miss) > max(length, 1e-4) ** 2:
             raise NotConvergedError
 
@@ -255,7 +255,7 @@ class _Step:
     def __init__(self, continuation: Continuation, here: Station, there: Station) -> None:
         self._continuation, self._ends = continuation, (here, there)
         self._known = {0.0: here, 1.0: there}
-        self.length = continuation._dot(here.tangent, _difference(there.point, here.point))
+        self.length = continuation._dot(here.tangent, there.point.plus(-1, here.point))
 
     def root(self, test: Callable[[Station], float], tolerance: float) -> float:
         ends = [test(station) for station in self._ends]
@@ -304,7 +304,3 @@ class _Step:
 def _growth(number: int, station: Station) -> float:
     eigenvalues = station.spectrum.eigenvalues
     return float(eigenvalues[min(number, len(eigenvalues) - 1)].real)
-
-
-def _difference(first: Point, second: Point) -> Point:
-    return Point(first.vector - second.vector, first.value - second.value)

@@ -103,7 +103,7 @@ def newton(
         return bool(is_still and system.is_rounding(change.vector, point.vector))
 
     def less(damping: float) -> Point:
-        return system.held(Point(*(a - damping * b for a, b in zip(point, change, strict=True))))
+        return system.held(point.plus(-damping, change))
 
     point = system.held(point)
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):

@@ -105,7 +105,7 @@ class Search:
                 run.step()
                 if step < next_try:
                     continue
-                next_try, frame = 1.3 * step, run.frame
+                next_try, frame = int(1.3 * step), run.frame
                 system = first.on(self.refiner.first(frame.layout))
                 state = transfer(frame.layout, frame.coefficients, system.layout)
                 with suppress(NotConvergedError):

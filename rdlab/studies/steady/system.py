@@ -58,6 +58,9 @@ class Point(NamedTuple):
     vector: np.ndarray
     value: float = 0.0  # of the parameter
 
+    def plus(self, factor: float, other: Point) -> Point:
+        return Point(self.vector + factor * other.vector, self.value + factor * other.value)
+
 
 class SteadySystem:
     """`sizes` are norms that the species have had, against which one that vanishes is measured.
@@ -185,7 +188,7 @@ class SteadySystem:
             vector[unknowns.first_mean : -1] = random.random(len(unknowns.integrands.means))
             vector *= 1 + 0.01 * random.random(unknowns.size)
             with np.errstate(all="ignore"):
-                point = self.held(Point(vector, random.uniform(*sorted(self.values))))
+                point = self.held(Point(vector, random.uniform(min(self.values), max(self.values))))
                 residual = self.residual(point)
             if np.isfinite(residual).all():
                 residual /= abs(residual).max() or 1
