@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from functools import partial
+import numpy as np
 
 import rdlab as rd
-from benchmarks.speed.timing import in_turns
+from benchmarks.speed.timing import timed
 
 SQUARE = {"shape": "rectangle", "x": [0, 10], "y": [0, 10], "h": 0.5}
 SMOOTH = rd.Problem(
@@ -19,19 +19,22 @@ CASES = {
     "porous_fisher": rd.preset("porous_fisher").replace({"time.end": 10}),
     "0.1 + u^2 on a square, sbdf2": SMOOTH,
     "0.1 + u^2 on a square, ark3": SMOOTH.replace({"time.scheme": "ark3", "time.step": 0.1}),
+    "0.1 + u^2 on a square, default steps": SMOOTH.replace(
+        {"time.scheme": None, "time.step": None}
+    ),
 }
+
+
+def step_time(problem: rd.Problem) -> float:
+    """In milliseconds, over a whole run with its usual estimates."""
+    seconds, result = timed(rd.Simulation(problem, warn=False).run)
+    return 1e3 * seconds / (len(result.column("t")) - 1)
 
 
 def main() -> None:
     for name, problem in CASES.items():
-        problem = problem.replace(
-            {"time.estimate_every": problem.time.end, "time.save_every": None}
-        )
         both = problem, problem.replace({"species.u.diffusion": 0.5})
-        runs = [[rd.Simulation(each, warn=False) for _ in range(3)] for each in both]
-        times = in_turns([partial(lambda own: own.pop().run(), own) for own in runs], 3)
-        varying, constant = (1e3 * t * problem.time.step / problem.time.end for t in times)
+        varying, constant = np.min([[step_time(each) for each in both] for _ in range(2)], axis=0)
         print(
-            f"  {name}: {varying:.2f} ms over {constant:.2f} ms = {varying / constant:.1f}",
-            flush=True,
+            f"  {name}: {varying:.1f} ms over {constant:.1f} = {varying / constant:.1f}", flush=True
         )

@@ -81,8 +81,8 @@ RACES = {
         },
         linear=lambda k2: -k2,
         rest=_chemotaxis,
-        settings=[(6, 6, 1e-3), (8, 6, 3e-4), (10, 7, 1e-4)],
-        cells=[64, 96, 144],
+        settings=[(5, 6, 1e-3), (6, 6, 1e-3), (8, 6, 3e-4)],
+        cells=[96, 144],
         stable_step=lambda h: 2 / (8 / h**2 + 12),
     ),
 }

@@ -172,14 +172,14 @@ def test_an_invasion_in_a_flow_is_the_same_invasion_moved_along():
         species = {
             "u": {"equation": f"laplacian(u) - {flow}*dx(u) + u*(1 - u)", "initial": "abs(x) < 5"}
         }
-        way = {"species": "u", "level": 0.5, "start": [0], "end": [400]}
-        domain = {"shape": "interval", "x": [-200, 400]}
+        way = {"species": "u", "level": 0.5, "start": [0], "end": [200]}
+        domain = {"shape": "interval", "x": [-100, 200]}
         problem = rd.Problem(
-            domain=domain, species=species, time={"end": 60, "track_error": False}, front=way
+            domain=domain, species=species, time={"end": 40, "track_error": False}, front=way
         )
         return solve(problem).front()
 
-    assert front(1) - 60 == pytest.approx(front(0), rel=3e-3)
+    assert front(1) - 40 == pytest.approx(front(0), rel=3e-3)
 
 
 def test_diffusion_that_turns_backward_stops_the_run():

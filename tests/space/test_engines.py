@@ -77,9 +77,7 @@ def test_with_random_orders(kind, domain):
     assert_engines_agree(problem, mesh=mesh, orders=orders)
 
 
-@pytest.mark.parametrize(
-    "name", ["nagumo", "porous_fisher", "smooth", "checkerboard", "wave", "burgers"]
-)
+@pytest.mark.parametrize("name", ["nagumo", "porous_fisher", "smooth", "burgers"])
 def test_on_presets(name):
     """`python -m benchmarks.equations engines` compares all of them."""
     assert_engines_agree(rd.preset(name))
