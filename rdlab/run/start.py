@@ -106,7 +106,7 @@ def _with_constraints_resolved(
 ) -> tuple[State, np.ndarray]:
     """They have no initial data to choose the mesh by. Their error joins the misfit."""
     equations, instant = setup.equations, 1e-12 * setup.problem.time.end
-    is_constraint = [balance.capacity == 0 for balance in equations.terms.species]
+    is_constraint = np.array([balance.capacity == 0 for balance in equations.terms.species])
     while True:
         layout, values, leaves = state.layout, state.coefficients, state.layout.mesh.leaves
         system, norms = (
