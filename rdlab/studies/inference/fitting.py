@@ -35,6 +35,7 @@ _MOST_TRIALS = 60
 _WELL_BELOW = 0.1  # the solver's error, over the misfit
 _HARMLESS = 1e-3  # a relative change of the parameters, when data have next to no noise
 _TIGHTENING = 20
+_DENT = 0.25  # a rise of the misfit that means nothing, in squared standard errors
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,9 +220,8 @@ def _optimised(trials: Trials) -> tuple[np.ndarray, Uncertainty, list[str]]:
         gtol=1e-14,
         max_nfev=_MOST_TRIALS,
     )
-    values = values_of(found.x)
-    residuals, jacobian = trials.residuals(values), trials.jacobian(values, is_final=True)
-    spread = uncertainty(trials.names, values, scales, jacobian, residuals, trials.measured)
+    values, spread = _polished(trials, values_of(found.x))
+    residuals = trials.residuals(values)
     doubts = spread.doubts + pattern_doubts(residuals, trials.measured)
     remaining = -spread.pseudo_inverse @ residuals
     is_far = abs(remaining) > np.maximum(0.3 * spread.errors, _HARMLESS * abs(values))
@@ -238,6 +238,24 @@ def _optimised(trials: Trials) -> tuple[np.ndarray, Uncertainty, list[str]]:
             f"other values.{failure}"
         )
     return values, spread, doubts
+
+
+def _polished(trials: Trials, values: np.ndarray) -> tuple[np.ndarray, Uncertainty]:
+    """Rough runs dent the misfit with false minima. A Gauss-Newton step passes over those."""
+
+    def spread_by(jacobian: np.ndarray) -> Uncertainty:
+        return uncertainty(
+            trials.names, values, trials.scales, jacobian, residuals, trials.measured
+        )
+
+    residuals = trials.residuals(values)
+    spread = spread_by(trials.jacobian(values))
+    if not trials.is_rough:
+        return values, spread
+    spread = spread_by(trials.wide_jacobian(values, np.nan_to_num(spread.errors / 2, posinf=0)))
+    moved = np.clip(values - spread.pseudo_inverse @ residuals, *trials.bounds)
+    allowed = (residuals @ residuals) * (1 + _DENT / spread.degrees)
+    return moved if np.sum(trials.residuals(moved) ** 2) <= allowed else values, spread
 
 
 def _solver_check(

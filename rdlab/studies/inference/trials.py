@@ -9,12 +9,14 @@ import numpy as np
 
 from rdlab.errors import SolverError
 from rdlab.model.problem import Problem
+from rdlab.model.terms.splitting import split
 from rdlab.studies.inference.measurements import Measurements
 from rdlab.studies.inference.prediction import Prediction, attempt, predict
+from rdlab.studies.questions import terms_of
 
 # Relative steps. Over the short one, runs mostly choose the same meshes and steps, so that their
 # errors cancel. The long one is far above those errors.
-_SHORT, _LONG = 1e-4, 1e-2
+_SHORT, _LONG, _WIDEST = 1e-4, 1e-2, 5e-2
 _PATIENCE = 30  # times the steps of the first run
 
 
@@ -37,7 +39,8 @@ class Trials:
         self.runs, self.failures = 1, list[str]()
         first = predict(problem, measured)  # what is wrong with this one, the user must hear
         self._most_steps = _PATIENCE * len(first.dofs) + 1000
-        self._is_rough = False  # whether a short step has changed a run's choices
+        # Newton's method leaves noise in each run, as does a change of mesh between two.
+        self.is_rough = split(problem, terms_of(problem)).is_nonlinear
         self._known: dict[bytes, Prediction | None] = {self.start.tobytes(): first}
 
     def changes(self, values: np.ndarray) -> dict[str, Any]:
@@ -72,18 +75,28 @@ class Trials:
         [prediction] = self.predictions(values)
         return self.weighted((prediction.values if prediction else np.nan) - self.measured.values)
 
-    def jacobian(self, values: np.ndarray, is_final: bool = False) -> np.ndarray:
-        here, sizes = self.at(values), np.diag(np.maximum(abs(values), 0.01 * self.scales))
-        is_rough, share = self._is_rough, _LONG if self._is_rough else _SHORT
+    def jacobian(self, values: np.ndarray) -> np.ndarray:
+        here, sizes = self.at(values), np.diag(self._sizes(values))
+        was_rough, share = self.is_rough, _LONG if self.is_rough else _SHORT
         steps = share * sizes * np.where(values + share * sizes.diagonal() > self.bounds[1], -1, 1)
         columns = []
         for number, beside in enumerate(self.predictions(*(values + steps))):
-            if beside and (not is_final if is_rough else np.array_equal(beside.dofs, here.dofs)):
+            if beside and (was_rough or np.array_equal(beside.dofs, here.dofs)):
                 columns.append((beside.values - here.values) / steps[number, number])
             else:
                 columns.append(self._long_difference(values, number, _LONG * sizes[number]))
-                self._is_rough = True
+                self.is_rough = True
         return np.transpose([self.weighted(column) for column in columns])
+
+    def wide_jacobian(self, values: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """By central differences, as near to these widths as is safe. It is blind to roughness."""
+        sizes = self._sizes(values)
+        steps = np.diag(np.clip(widths, _LONG * sizes, _WIDEST * sizes))
+        columns = (self._long_difference(values, n, step) for n, step in enumerate(steps))
+        return np.transpose([self.weighted(column) for column in columns])
+
+    def _sizes(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum(abs(values), 0.01 * self.scales)
 
     def _long_difference(self, values: np.ndarray, number: int, step: np.ndarray) -> np.ndarray:
         """Central, unless a bound or a failure is in the way."""

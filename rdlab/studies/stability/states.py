@@ -186,7 +186,7 @@ def stability(problem: Problem) -> UniformStates:
     uniform = Uniform(checked_problem(problem))
     if not (roots := uniform.roots()):
         raise ProblemError(
-            "No uniform steady state was found: there are no values at which all rates vanish. "
+            "No uniform steady state was found: the rates vanish nowhere that we searched. "
             "If you expect one, give initial data near it. rd.steady finds states that vary.",
             "species",
         )

@@ -73,7 +73,13 @@ class Snapshot(NamedTuple):
         )
         record = Record(history.columns(problem))
         masses = zip(problem.species, state.coefficients @ layout.integrals, strict=True)
-        row: dict[str, Any] = {"t": 0, "dt": 0, "rejected": 0, "dofs": self.dofs, "elements": len(layout.mesh)}
+        row: dict[str, Any] = {
+            "t": 0,
+            "dt": 0,
+            "rejected": 0,
+            "dofs": self.dofs,
+            "elements": len(layout.mesh),
+        }
         row |= {f"mass.{name}": mass for name, mass in masses}
         row |= {name: np.linalg.norm(values) for name, values in self.estimates.items()}
         record.add_row(0, {**row, "mean_order": layout.orders.mean()})
