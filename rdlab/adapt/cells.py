@@ -19,6 +19,7 @@ from rdlab.space import reference
 from rdlab.space.layout import Quadrature
 
 _POINTS_AT_ONCE = 200_000
+_ROUNDING = 1e-7  # of a level: added to each size, so that mere rounding is never resolved
 
 
 class Cells(NamedTuple):
@@ -82,15 +83,23 @@ class Samples(NamedTuple):
 
 
 class FieldSet:
-    """Fields that live on the same cells, at one time."""
+    """Fields that live on the same cells, at one time. Each is counted from its `levels`."""
 
     def __init__(self, fields: Sequence[DataField], scope: Scope, t: float = 0.0) -> None:
         self.fields, self.boundary, self._scope, self.t = fields, fields[0].boundary, scope, t
         self.program = Program([field.tree for field in fields], scope)
+        self.levels = np.zeros(len(fields))
         # A picture or a Python function has none.
         self.has_bounds = np.array(
             [not any(isinstance(n, Field) for n in walk(f.tree)) for f in fields]
         )
+
+    def count_from_medians(self, cells: Cells) -> None:
+        """A feature then counts by its own size, however large the plain around it."""
+        middle = np.full((1, cells.dimension), 1 / (cells.dimension + 1))
+        values = self.at(cells, middle)[..., 0] + self.levels[:, None]
+        weights = cells.measures / cells.measures.sum()
+        self.levels = np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
 
     def at(self, cells: Cells, local: np.ndarray) -> np.ndarray:
         """(field, cell, point). What is not a finite number is for the run to refuse."""
@@ -99,7 +108,7 @@ class FieldSet:
         variables[REGION] = cells.leaves.first.regions[cells.roots, None].astype(float)
         outputs = self.program({**variables, "t": np.float64(self.t)})
         values = np.array([np.broadcast_to(output, places.shape[:2]) for output in outputs], float)
-        return np.where(abs(values) < 1e150, values, 0)
+        return np.where(abs(values) < 1e150, values, 0) - self.levels[:, None, None]
 
     def bounds(self, cells: Cells) -> list[np.ndarray]:
         """The lowest and highest values, and whether there may be a jump: (field, cell)."""
@@ -113,10 +122,11 @@ class FieldSet:
         regions = first.regions[cells.roots].astype(float)
         ranges |= {REGION: (regions, regions), "t": (self.t, self.t)}
         found = [bounds(field.tree, self._scope, ranges) for field in self.fields]
-        return [
+        lowest, highest, jumps = (
             np.array([np.broadcast_to(end, len(low)) for end in ends])
             for ends in zip(*found, strict=True)
-        ]
+        )
+        return [lowest - self.levels[:, None], highest - self.levels[:, None], jumps]
 
     def samples(self, cells: Cells, order: int) -> Samples:
         noisy = bool(self.program.random_calls)
@@ -137,7 +147,8 @@ class FieldSet:
         values = self.at(cells, rule.points)
         fitted = values @ reference.projector(order, rule) @ reference.basis_at(order, rule).T
         misses = values - fitted
-        means = [f @ rule.weights for f in (abs(values), values, values**2, abs(misses), misses**2)]
+        sizes = abs(values) + _ROUNDING * abs(self.levels[:, None, None])
+        means = [f @ rule.weights for f in (sizes, values, sizes**2, abs(misses), misses**2)]
         return np.array(
             [*(np.array(means) * cells.measures), values.min(axis=2), values.max(axis=2)]
         )

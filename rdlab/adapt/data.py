@@ -51,6 +51,7 @@ def resolved(fields: FieldSet, leaves: Leaves, order: int, mark: Marker, most: i
     """Refined for polynomials of this order, up to about `most` elements."""
     smallest = SMALLEST * abs(leaves.first.bounds).max()
     cells = Cells.of(leaves, fields.boundary)
+    fields.count_from_medians(cells)
     samples, unsearched = fields.samples(cells, order), np.ones(len(cells.owners), bool)
     while True:
         marked = mark(cells, samples)
@@ -102,8 +103,13 @@ def _search(
     np.minimum.at(low.T, cells.owners, samples.low.T)
     np.maximum.at(high.T, cells.owners, samples.high.T)
     sizes = samples.size.sum(axis=1, keepdims=True)
-    margins = (high - low) / 2 + 0.02 * sizes / cells.measures.sum()
-    margins[~fields.has_bounds] = np.inf
+    typical = sizes / cells.measures.sum()
+    margins = (high - low) / 2 + 0.02 * typical
+    # A value that no neighbour has either is a feature of its own, however small it is.
+    floor = -np.array([leaves.spread(-row) for row in low])
+    ceiling = np.array([leaves.spread(row) for row in high])
+    own_margins = (ceiling - floor) / 2 + _NEGLIGIBLE * typical
+    margins[~fields.has_bounds] = own_margins[~fields.has_bounds] = np.inf
     owners = np.unique(cells.owners[among])
     # Points well inside a part: on its sides they could meet a jump that the mesh follows.
     inner = (simplex.vertices(cells.dimension) + 1 / (cells.dimension + 1)) / 2
@@ -113,15 +119,17 @@ def _search(
         pieces = Cells.of(parts, fields.boundary)
         own = owners[pieces.owners]
         least = np.maximum(margins[:, own], _NEGLIGIBLE * sizes / pieces.measures)
+        top = np.minimum(high[:, own] + least, ceiling[:, own] + own_margins[:, own])
+        bottom = np.maximum(low[:, own] - least, floor[:, own] - own_margins[:, own])
         lowest, highest, _ = fields.bounds(pieces)
-        possible = np.maximum(highest - high[:, own], low[:, own] - lowest)
+        possible = np.maximum(highest - top, bottom - lowest)
         values = fields.at(pieces, inner)
-        met = np.maximum(values.max(axis=2) - high[:, own], low[:, own] - values.min(axis=2))
-        shows = (met > least) & ((met > 0.1 * possible) | np.isinf(possible))
+        met = np.maximum(values.max(axis=2) - top, bottom - values.min(axis=2))
+        shows = (met > 0) & ((met > 0.1 * possible) | np.isposinf(possible))
         if shows.any():
             witnesses.append(parts.take(np.unique(pieces.owners[shows.any(axis=0)])))
             hiding |= np.array([np.isin(cells.owners, own[row]) for row in shows])
-        promise = np.where(possible > least, possible / (least + 1e-300), 0).max(axis=0)
+        promise = np.where(possible > 0, possible / (typical + 1e-300), 0).max(axis=0)
         promise[np.isin(own, own[shows.any(axis=0)])] = 0
         kept = np.unique(pieces.owners[_best_of_each(own, promise)])
         kept = kept[(parts.diameters[kept] > smallest) & (parts.levels[kept] < DEEPEST - 2)]

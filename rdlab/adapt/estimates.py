@@ -13,7 +13,7 @@ from rdlab.space.protocol import RESIDUAL_PARTS, Stage, System
 
 # Fractions of its peak that a species is measured against when it dies out: alone, or with all.
 _FADED, _GONE = 0.01, 1e-7
-FAINT_VARIATION = 0.01  # of a species' size; less than that counts as that much
+FAINT_VARIATION = 1e-3  # of a species' size; less than that counts as that much
 NAMES = ("estimate", *(f"estimate.{part}" for part in RESIDUAL_PARTS), "sharp_estimate")
 
 

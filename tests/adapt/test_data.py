@@ -65,6 +65,15 @@ def test_a_thin_layer_resists(domain, diffusion, flux):
         rd.Simulation(typed.replace({"domain.h": 0.17}))
 
 
+@pytest.mark.parametrize("plain", ["300", "300*(x > 0.9)"])
+def test_a_small_feature_is_not_lost_beside_a_large_plain(plain):
+    hump = "exp(-((x - 0.3137)^2 + (y - 0.61)^2)/1e-6)"
+    start = rd.Simulation(problem(SQUARE, 1e-6, initial=f"{plain} + {hump}")).result
+    assert start.sample("u", [0.3137, 0.61]) - start.sample("u", [0.1, 0.1]) == pytest.approx(
+        1, abs=0.25
+    )
+
+
 def test_a_source_that_set_brings_is_found_too():
     simulation = rd.Simulation(problem(LINE, 2))
     simulation.run(1)
