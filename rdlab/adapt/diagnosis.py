@@ -27,7 +27,7 @@ def check_reactions(system: System, t: float, state: np.ndarray) -> None:
         raise ProblemError(
             f"It is not a finite number at t = {t:g}. Look for a division by zero, or the "
             "root or logarithm of a negative number; max(u, 0) and a small offset guard those.",
-            f"species.{system.equations.kinetics.names[finite.argmin()]}.reaction",
+            system.equations.terms.species[finite.argmin()].key_of("reaction"),
         )
 
 

@@ -66,8 +66,8 @@ def _production(system: System, t: float, amplitudes: np.ndarray, species: int) 
     mesh, kinetics = system.layout.mesh, system.equations.kinetics
     centres = Points.centres_of(mesh)
     values = np.where(np.arange(len(amplitudes)) == species, 0, amplitudes)[:, None, None]
-    place = centres.variables(kinetics.explicit, system.time(t))
-    rates = kinetics.evaluate(kinetics.explicit, place, values * np.ones(centres.shape))
+    place = centres.variables(kinetics.whole, system.time(t))
+    rates = kinetics.evaluate(kinetics.whole, place, values * np.ones(centres.shape))
     return float(np.nan_to_num(rates[species], posinf=0).max())
 
 

@@ -21,6 +21,8 @@ def stay_bounded(system: System, t: float) -> bool:
     equations, mesh = system.equations, system.layout.mesh
     problem, kinetics, formulas = equations.problem, equations.kinetics, equations.formulas
     walls = [wall for species in problem.species.values() for wall in species.boundary.values()]
+    if not equations.terms.is_plain:
+        return False
     if problem.stimulus or any(wall.inflow is not None for wall in walls):
         return False
     points = Points(mesh, np.arange(len(mesh)), reference.gauss(mesh.dimension, 6).points)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rdlab.model.terms.spectra import Spectra
 from rdlab.readers.meshes.indexing import number_rows
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
@@ -39,6 +40,13 @@ class Linearised:
         self.diffusivities = np.zeros((len(mesh), len(state)))
         for number, diffusivity in equations.diffusivities.items():
             self.diffusivities[:, number] = diffusivity.at_centres(mesh, t, means)
+        self._spectra: list[Spectra] = []  # now and later, if there is more than diffusion
+        if not equations.terms.is_plain:
+            variables, waves = equations.at_centres(layout, t, state), equations.waves
+            changes = any(program.uses("t") for program in waves.programs)
+            for ahead in (0, *_AHEAD) if changes else (0,):
+                variables["t"] = np.float64(t + ahead * max(equations.problem.time.end - t, 0))
+                self._spectra.append(Spectra(waves.symbols(variables, len(mesh)), mesh.extent))
 
     def shortest_lengths(self) -> np.ndarray:
         """For each element, how far the slowest diffusion reaches during the fastest reaction."""
@@ -47,6 +55,9 @@ class Linearised:
         # Rates of exchange do not depend on the species' units.
         exchanges = np.sqrt(abs(self.jacobians * self.jacobians.swapaxes(1, 2)))
         rates = np.maximum(exchanges.max(axis=(0, 2)), _FRAMES / equations.problem.time.end)
+        if self._spectra:
+            unsmoothed = _WITHOUT_DIFFUSION[mesh.dimension] * mesh.extent
+            return np.full(len(mesh), self._spectra[0].shortest_length(rates.max(), unsmoothed))
         spreads = self.diffusivities.copy()
         for number in diffusing:
             if equations.diffusivities[number].nonlinear:  # it vanishes at a front's very edge
@@ -72,6 +83,11 @@ class Linearised:
 
         That wavenumber is also the steepness of the tail of a front that invades the state.
         """
+        if self._spectra:
+            growth, wavenumbers = np.max(
+                [at.instabilities(elements) for at in self._spectra], axis=0
+            )
+            return growth, wavenumbers
         diffusivities, largest = self.diffusivities[elements], self.diffusivities.max(axis=0)
         diffusivities = np.where(diffusivities > 0, np.maximum(diffusivities, 1e-4 * largest), 0)
         for number, diffusivity in self.equations.diffusivities.items():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdlab.formulas.program import Program
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.space.points import Points
@@ -23,14 +24,27 @@ class Rates(NamedTuple):
     species: str
 
 
-def reaction_rates(system: System, t: float, state: np.ndarray) -> Rates:
-    """From the Jacobian at the elements' mean values."""
+def reaction_rates(system: System, t: float, state: np.ndarray, whole: bool = False) -> Rates:
+    """From the Jacobian at the elements' mean values: of the explicit reactions, or the `whole`.
+
+    Growth must be followed even where it is implicit, so that always counts.
+    """
+    kinetics = system.equations.kinetics
+    rates = _rates_of(kinetics.whole if whole else kinetics.explicit, system, t, state)
+    if kinetics.implicit and not whole:
+        return rates._replace(growth=_rates_of(kinetics.whole, system, t, state).growth)
+    return rates
+
+
+def _rates_of(program: Program, system: System, t: float, state: np.ndarray) -> Rates:
     mesh, kinetics = system.layout.mesh, system.equations.kinetics
-    if not kinetics.explicit.uses(*kinetics.names):
+    if not program.uses(*kinetics.names):
         return Rates(0.0, 0.0, kinetics.names[0])
     means = np.maximum(state[:, system.layout.starts], system.equations.floors[:, None])
     points, scales = Points.centres_of(mesh), abs(means).max(axis=1)
-    values, species = kinetics.eigenvalues(points, system.time(t), means[..., None], scales)
+    values, species = kinetics.eigenvalues(
+        program, points, system.time(t), means[..., None], scales
+    )
     decays = abs(values) * (values.real < 0)
     growth = (abs(values) * (values.real >= 0)).max()
     return Rates(float(decays.max()), float(growth), kinetics.names[species[decays.argmax()]])

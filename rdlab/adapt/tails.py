@@ -186,6 +186,8 @@ def stilled(
     assert old.reaction is not None
     rounding = _ROUNDING * abs(rest.background[:, None])
     idle &= dt * layout.largest(old.reaction) <= rounding
+    if equations.kinetics.implicit:
+        idle &= dt * layout.largest(_drive(system, old.t, old.state)) <= rounding
     changes = layout.largest(layout.plus_constants(new, -rest.background))
     largest = changes.max(axis=1, keepdims=True)
     if not np.isfinite(largest).all():  # that is explained after the step
@@ -196,8 +198,8 @@ def stilled(
         too_large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
         reached = idle & ~still & too_large
         while reached.any():  # unless another species has begun to drive it
-            rates = system.reaction(
-                old.t + dt, at_rest(layout, new, rest.background, still | reached)
+            rates = _drive(
+                system, old.t + dt, at_rest(layout, new, rest.background, still | reached)
             )
             driven = reached & (dt * layout.largest(rates) > rounding)
             if not driven.any():
@@ -207,6 +209,15 @@ def stilled(
         still |= reached & quiet
         held_back, overrun = reached.any(), (reached & ~quiet).any()
     return Stilled(at_rest(layout, new, rest.background, still), held_back, overrun)
+
+
+def _drive(system: System, t: float, state: np.ndarray) -> np.ndarray:
+    """The reactions, be they explicit or the engine's."""
+    rates, kinetics = system.reaction(t, state), system.equations.kinetics
+    if kinetics.implicit:
+        whole = kinetics.whole_rates(system.layout, system.time(t), state)
+        rates[kinetics.implicit] += whole[kinetics.implicit]
+    return rates
 
 
 def at_rest(

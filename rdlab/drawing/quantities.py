@@ -104,7 +104,7 @@ class FluxSize(Quantity):
         return {label: cls(label, label, species=(name,)) for name, label in labels.items()}
 
     def is_offered(self, problem: Problem) -> bool:
-        return not Formulas(problem).is_zero(problem.species[self.species[0]].diffusion)
+        return Formulas(problem).moves(problem.species[self.species[0]])
 
     def measure(self, points: SamplePoints, moment: Moment) -> np.ndarray:
         return np.linalg.norm(points.flux(moment.frame, self.species[0]), axis=0)[None]
@@ -246,5 +246,5 @@ def spellings(problem: Problem) -> dict[str, Quantity]:
 
 def first_diffusing(problem: Problem) -> str:
     """Or else the first."""
-    diffusing = (name for name, species in problem.species.items() if species.diffusion != 0)
+    diffusing = (name for name, species in problem.species.items() if species.may_move)
     return next(diffusing, next(iter(problem.species)))

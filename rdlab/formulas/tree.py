@@ -109,7 +109,15 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "where": (3, np.where),
 }
 
-# Smooth functions that SymPy does not know by these names, in terms of those that it does.
+# With the number of their arguments; a vector has one for each axis.
+SPACE_OPERATORS = {
+    **dict.fromkeys(("grad", "div", "laplacian", "dx", "dy", "dz", "mean", "integral"), 1),
+    "dot": 2,
+    "vector": None,
+}
+NOISES = frozenset({"random", "normal"})
+
+# Smooth functions that NGSolve lacks, in terms of those that it has.
 IN_SIMPLER_TERMS: dict[str, Callable[..., Tree]] = {
     "sech": lambda a: call("/", 1.0, call("cosh", a)),
     "hypot": lambda a, b: call("sqrt", call("+", call("^", a, 2.0), call("^", b, 2.0))),

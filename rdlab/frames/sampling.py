@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.errors import ProblemError, suggest
-from rdlab.formulas.program import Program
-from rdlab.formulas.tree import COORDINATES
+from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
 from rdlab.geometry.locate import locate, relocate
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
+from rdlab.space.derived import Derived
 from rdlab.space.engines import engine_for
 from rdlab.space.equations import Equations
+from rdlab.space.layout import Layout
 from rdlab.space.points import Points
 from rdlab.space.protocol import Engine, Flux
 from rdlab.space.threads import computing
+from rdlab.space.transfer import transfer
 
 
 class Fluxes:
@@ -75,12 +76,8 @@ class Sampler:
 
     def field(self, frame: Frame, expression: str) -> np.ndarray:
         """A species, or an expression in the species, place, time and parameters."""
-        own, program = self.on(frame.mesh), program_of(frame, expression)
-        used = [name for name in frame.problem.species if program.uses(name)]
-        coefficients = frame.coefficients[[frame.number(name) for name in used]]
-        values = own.located.values(frame.layout.padded(coefficients)) if used else ()
-        variables = own.located.variables(program, frame.t) | dict(zip(used, values, strict=True))
-        return own.spread(np.broadcast_to(program(variables)[0], own.located.shape)[:, 0])
+        own = self.on(frame.mesh)
+        return own.spread(derived(frame, expression).at(own.located)[:, 0])
 
     def species(self, frame: Frame) -> np.ndarray:
         """All of them: (species, point)."""
@@ -122,14 +119,16 @@ def _same_elements(one: Mesh, other: Mesh) -> bool:
     return one is other or (len(one) == len(other) and mesh_key(one) == mesh_key(other))
 
 
-def program_of(frame: Frame, expression: str) -> Program:
-    """An expression in the species, place, time and parameters."""
-    problem, mesh = frame.problem, frame.mesh
-    program = Formulas(problem, mesh.region_names, mesh.dimension).program(expression)
-    for name in program.inputs:
-        if name not in (*problem.species, *COORDINATES[: mesh.dimension], "t"):
-            raise ProblemError(f"Unknown species {name!r}. {suggest(name, problem.species)}")
-    return program
+def derived(frame: Frame, expression: str, layout: Layout | None = None) -> Derived:
+    """An expression in the species, place, time and parameters; perhaps on a finer layout."""
+    problem, mesh, state = frame.problem, frame.mesh, frame.coefficients
+    formulas = Formulas(problem, mesh.region_names, mesh.dimension)
+    program = formulas.program(expression)
+    if layout:
+        state = transfer(frame.layout, state, layout)
+    return Derived(
+        program, formulas.scope, layout or frame.layout, frame.t, list(problem.species), state
+    )
 
 
 def as_points(points: Any, dimension: int) -> np.ndarray:

@@ -135,8 +135,7 @@ def initial_parameters(problem: Problem) -> set[str]:
     initial = _names_in(problem, (one.initial for one in species)) & problem.parameters.keys()
     if not initial:
         return set()
-    running: list[Any] = [value for one in species for value in (one.diffusion, one.reaction)]
-    running += [value for one in species for side in one.boundary.values() for _, value in side]
+    running: list[Any] = [value for one in species for value in one.running_formulas]
     running += [value for pulse in problem.stimulus for key, value in pulse if key != "species"]
     return initial - _names_in(problem, running)
 

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rdlab.formulas.grammar import parse
+from rdlab.formulas.operators import ChainRule, InComponents, has_operators, is_vector
 from rdlab.formulas.program import Program, Scope
-from rdlab.formulas.tree import DEFAULT_REGION, REGION, Tree, call
+from rdlab.formulas.tree import DEFAULT_REGION, REGION, Call, Tree, call
 from rdlab.model import initial
 from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem
+    from rdlab.model.sections import Species
 
 
 def is_formula(value: Any) -> bool:
@@ -42,15 +44,15 @@ class Formulas:
     """Compiles a problem's formulas for a domain with these regions, dimension and extent."""
 
     def __init__(
-        self, problem: Problem, regions: Sequence[str] = (), dimension: int = 3, extent: float = 1
+        self, problem: Problem, regions: Sequence[str] = (), dimension: int = 0, extent: float = 1
     ) -> None:
         self.regions = regions
-        self.domain = problem.domain
+        self.domain, self._species = problem.domain, tuple(problem.species)
         self.scope = Scope(
             constants={name: parameter.value for name, parameter in problem.parameters.items()},
             definitions={name: tree_of(text) for name, text in problem.definitions.items()},
             seed=problem.seed,
-            dimension=dimension,
+            dimension=dimension or problem.domain.dimension,
             extent=extent,
         )
 
@@ -63,11 +65,27 @@ class Formulas:
     def constant(self, formula: float | str) -> float:
         return float(self.program(formula)({})[0])
 
+    def program_of_all(self, trees: Iterable[Tree]) -> Program:
+        return Program(list(trees), self.scope)
+
     def tree(self, value: Any) -> Tree:
+        """As `typed`, but with derivatives in space worked out by the chain rule."""
+        return self.components(value, may_be_vector=False)[0]
+
+    def components(self, value: Any, may_be_vector: bool) -> Sequence[Tree]:
+        """As `tree`, with one for each axis if it is a vector."""
+        tree, in_components = self.typed(value), InComponents(self.scope)
+        if not has_operators(tree, self.scope):
+            return [tree]
+        tree = in_components(tree) if may_be_vector else in_components.scalar(tree)
+        tree = ChainRule(self._species)(tree)
+        return tree.arguments if isinstance(tree, Call) and is_vector(tree) else [tree]
+
+    def typed(self, value: Any) -> Tree:
         """One tree for a formula that may differ by region."""
         if not isinstance(value, Mapping):
             return tree_of(value) if is_formula(value) else initial.field(value, self.domain.bounds)
-        trees = {name: self.tree(entry) for name, entry in value.items()}
+        trees = {name: self.typed(entry) for name, entry in value.items()}
         default = trees.get(DEFAULT_REGION, 0.0)
         choices = [
             next((trees[name] for name in self.domain.groups(region) if name in trees), default)
@@ -95,6 +113,13 @@ class Formulas:
             }
             for i, j in np.ndindex(self.scope.dimension, self.scope.dimension)
         ]
+
+    def moves(self, species: Species) -> bool:
+        """Whether it has a diffusivity, or an equation with operators."""
+        typed = (tree_of(formula) for _, formula in leaves(species.equation, ""))
+        return any(has_operators(tree, self.scope) for tree in typed) or not self.is_zero(
+            species.diffusion
+        )
 
     def is_zero(self, value: Any) -> bool:
         program = self.program(*(formula for _, formula in leaves(value, "")))

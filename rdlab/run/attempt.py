@@ -46,6 +46,9 @@ def take_step(setup: Setup, state: State, until: float) -> Attempt:
                 state, levels=(*state.levels[:-1], with_reaction(system, state.levels[-1]))
             )
             step = advance(scheme, system, state.levels, t, with_error=not fixed)
+            *earlier, newest = step.levels
+            is_solved = newest.state is step.stage.value
+            values = newest.state if is_solved else system.conform(t, newest.state)
         except StageError as error:
             if fixed or rejected > 12 or taken < shortest:
                 remedy = {"time.step": float(f"{taken / 3:.1g}")} if fixed else {}
@@ -54,10 +57,6 @@ def take_step(setup: Setup, state: State, until: float) -> Attempt:
                 ) from None
             state, rejected = replace(state, dt=taken / 4), rejected + 1
             continue
-        *earlier, newest = step.levels
-        values = (
-            newest.state if newest.state is step.stage.value else system.conform(t, newest.state)
-        )
         norms = state.layout.norms(values)
         peaks, dt = np.maximum(state.peaks, norms), state.dt
         if not fixed:
@@ -85,6 +84,11 @@ def with_reaction(system: System, level: Level) -> Level:
     if level.reaction is not None:
         return level
     return level._replace(reaction=system.reaction(level.t, level.state))
+
+
+def without_reactions(state: State) -> State:
+    """For equations that split the reactions in another way."""
+    return replace(state, levels=tuple(Level(level.t, level.state) for level in state.levels))
 
 
 def restarted(setup: Setup, state: State) -> State:
@@ -125,7 +129,9 @@ def _time_errors(
     instant = _INSTANT * equations.problem.time.end
     if taken <= instant and errors.max() > 1:
         # From zero, or from next to it, t^4 or a jump has the same relative error at any step.
-        errors[state.peaks == 0] = 0
+        reached = np.where(equations.floors[:, None] == 0, abs(step.stage.value), step.stage.value)
+        if taken * reaction_rates(system, state.t, reached).decay < 1:  # or it woke a fast reaction
+            errors[state.peaks == 0] = 0
         rates = reaction_rates(system, state.t, state.coefficients)
         if taken * max(rates.decay, rates.growth) < 1e-2:  # so it is no blow-up
             soon = layout.norms(step.stage.value - state.coefficients) * 10 * instant / taken

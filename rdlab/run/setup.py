@@ -27,9 +27,10 @@ class Setup:
         unsigned: np.ndarray,
         most_dofs: float = np.inf,
         previous: Engine | None = None,
+        found_stiff: frozenset[int] = frozenset(),
     ) -> None:
         self.problem, self.most_dofs = problem, most_dofs
-        self.equations = Equations(problem, mesh, unsigned)
+        self.equations = Equations(problem, mesh, unsigned, found_stiff)
         self.numerics = self.equations.numerics
         self.engine = engine_for(self.equations, previous)
         self.demands = Demands(self.equations, most_dofs)
@@ -38,7 +39,15 @@ class Setup:
         self.twin_layout: tuple[Layout, Layout] | None = None  # the run's latest, and the twin's
 
     def changed(self, problem: Problem, unsigned: np.ndarray) -> Setup:
-        return Setup(problem, self.equations.first_mesh, unsigned, self.most_dofs, self.engine)
+        is_alike = (problem.time, problem.space) == (self.problem.time, self.problem.space)
+        first, found = self.equations.first_mesh, self.equations.found_stiff if is_alike else ()
+        return Setup(problem, first, unsigned, self.most_dofs, self.engine, frozenset(found))
+
+    def with_stiff(self, found: frozenset[int], unsigned: np.ndarray) -> Setup:
+        first = self.equations.first_mesh
+        setup = Setup(self.problem, first, unsigned, self.most_dofs, self.engine, found)
+        setup.demands = self.demands
+        return setup
 
     @cached_property
     def twin_engine(self) -> Engine:

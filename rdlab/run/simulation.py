@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -21,7 +22,8 @@ from rdlab.geometry.mesh import Mesh
 from rdlab.model.problem import Problem
 from rdlab.model.schemes import SCHEMES
 from rdlab.results.result import Result
-from rdlab.run import adapting, attempt, changes, twin, watch
+from rdlab.run import adapting, attempt, changes, stiffness, twin, watch
+from rdlab.run.pace import Pace
 from rdlab.run.progress import progress_bar
 from rdlab.run.setup import Setup
 from rdlab.run.start import start
@@ -39,6 +41,7 @@ class Simulation:
     """
 
     _warns = True
+    _scheme_is_ours = False  # though the problem names it, so that stiffness is still looked for
     _most_dofs = math.inf  # to which the mesh may grow; a shared server sets fewer
     _strides = False  # over the saved times, where only the last frame's error is promised
 
@@ -171,7 +174,7 @@ class Simulation:
             raise self._stopped(error) from None
 
     def _advance(self, until: float) -> None:
-        setup, old = self._setup, self._now.state
+        setup, old, began = self._setup, self._now.state, time.thread_time()
         step = attempt.take_step(setup, old, until)
         span, dt = (old.t, step.after.t), step.after.t - old.t
         estimating = setup.clock.estimates(*span)
@@ -196,18 +199,23 @@ class Simulation:
 
         self._record.add_row(state.steps, row)
         self._now = _Now(state, frame, None if "estimate" in maps else step.estimates)
-        self._warn(doubts)
+        self._warn(doubts | self._pace.doubts(setup, step, time.thread_time() - began))
         for t in passed:
             assert step.between
             values = step.system.conform(t, step.between((t - old.t) / dt))
             self._record.add_frame(replace(frame, t=t, coefficients=values), state)
         if setup.clock.saves(*span):
             self._record.add_frame(frame, state)
+        stiff = stiffness.stiff_species(setup, step, self._scheme_is_ours)
+        if stiff != setup.equations.found_stiff:
+            self._now = self._now._replace(state=attempt.without_reactions(state))
+            self._use(setup.with_stiff(stiff, state.unsigned))
 
     def _use(self, setup: Setup) -> None:
         if self._strides:
             setup.clock = Clock(setup.problem.time, strides=True)
         self._observer, self._setup = history.Observer(setup.engine), setup
+        self._pace = Pace()
         if setup.problem.activation:
             self._activation_level = followed_level(setup.problem)
 

@@ -26,7 +26,7 @@ def checked_problem(problem: object) -> Problem:
 
 
 def diffuses(problem: Problem, species: str) -> bool:
-    return not Formulas(problem).is_zero(problem.species[species].diffusion)
+    return Formulas(problem).moves(problem.species[species])
 
 
 def distance(result: Result, reference: Result, species: str, norm: str = "l2") -> float:

@@ -191,8 +191,7 @@ def _has_jumps(result: Result) -> bool:
     formulas = Formulas(problem, mesh.region_names, mesh.dimension, mesh.extent)
     values: list[Any] = [stimulus.amount for stimulus in problem.stimulus]
     for species in problem.species.values():
-        values += [species.initial, species.diffusion, species.reaction]
-        values += [value for side in species.boundary.values() for _, value in side]
+        values += [species.initial, *species.running_formulas]
     programs = (formulas.program(leaf) for value in values for _, leaf in leaves(value, ""))
     return any(program.discontinuous and program.uses(*"xyz") for program in programs)
 

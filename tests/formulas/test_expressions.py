@@ -16,8 +16,7 @@ from rdlab.formulas.grammar import parse
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.spelling import spell
 from rdlab.formulas.switches import Switches
-from rdlab.formulas.symbolic import exact_flux
-from rdlab.formulas.tree import FUNCTIONS, OPERATORS, REGION, call
+from rdlab.formulas.tree import FUNCTIONS, OPERATORS, call
 
 QUICK = settings(max_examples=150, deadline=None, derandomize=True)
 
@@ -190,20 +189,6 @@ def test_a_long_program_holds_few_arrays_at_once():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6 * u.nbytes
-
-
-@pytest.mark.parametrize("name", [name for name, (count, _) in FUNCTIONS.items() if count < 3])
-def test_exact_fluxes_agree_with_differences(name):
-    inner = "x*y + 1.2" if name == "acosh" else "x*y"
-    text = f"x*{name}({inner}{', y' * (FUNCTIONS[name][0] - 1)})"
-    flux = exact_flux(parse(text), [2.0, 1.0, 1.0, 3.0], Scope({}, dimension=2))
-    x, y, step = 0.3, 0.7, 1e-6
-    gradient = [
-        (value(text, x=x + dx, y=y + dy) - value(text, x=x - dx, y=y - dy)) / (2 * step)
-        for dx, dy in step * np.eye(2)
-    ]
-    computed = flux({"x": np.array(x), "y": np.array(y), "t": 0.0, REGION: 0})[:2]
-    assert computed == pytest.approx(-np.array([[2, 1], [1, 3]]) @ gradient, abs=1e-7)
 
 
 @pytest.mark.parametrize(

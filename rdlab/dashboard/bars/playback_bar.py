@@ -94,7 +94,7 @@ class PlaybackBar:
         problem, mesh = self._frame.problem, self._frame.mesh
         if problem.numerics.adapts_mesh:
             return f"on {len(mesh):,} elements"
-        diffusing = [species.diffusion != 0 for species in problem.species.values()]
+        diffusing = [species.may_move for species in problem.species.values()]
         highest = problem.order_range[1]
         uniform = self._uniform_dofs(mesh, diffusing, problem.space, highest)
         return f"{dofs / uniform:.0%} of {uniform:,} at order {highest}"

@@ -18,7 +18,8 @@ from rdlab.model.problem import Problem
 from rdlab.model.sections import Boundary
 
 _PARTS = {"reaction": "Reaction", "diffusion": "Diffusivity", "initial": "Initial data"}
-_WALLS = ("no flux", "value", "inflow", "transfer")
+_TYPED_PARTS = {"equation": "Equation", "capacity": "Capacity", "initial": "Initial data"}
+_WALLS = ("no flux", "value", "inflow", "transfer", "outflow")
 _MOST_FIELDS = 12
 
 
@@ -27,7 +28,7 @@ class EditTab(Form):
 
     def shape(self, problem: Problem) -> Any:
         if self._species not in problem.species:
-            self._species = min(problem.species, key=lambda n: problem.species[n].diffusion == 0)
+            self._species = min(problem.species, key=lambda n: not problem.species[n].may_move)
         fields = tuple(_fields(problem, self._species))
         return self.session.loads, tuple(problem.species), fields, problem.domain.boundary_names
 
@@ -46,11 +47,16 @@ class EditTab(Form):
         def remove() -> None:
             self._apply(lambda problem: editing.without_species(problem, name), roster_note)
 
+        def rewrite() -> None:
+            self._apply(lambda problem: editing.as_equation(problem, name), rewriting_note)
+
+        rewriting_note, is_typed = text(), problem.species[name].equation is not None
         sides = problem.domain.boundary_names[:_MOST_FIELDS]
         return [
             text("Press Enter to apply a field. A new name becomes a slider."),
             self.watch(chooser, self._choose),
             *(self._field(key, label) for key, (label, _) in _fields(problem, name).items()),
+            *([] if is_typed else [button("Write as one equation", rewrite), rewriting_note]),
             *([text(f"Boundaries of {name}", "body")] if sides else []),
             *(self._wall(name, side) for side in sides),
             text("Species (restarts)", "heading"),
@@ -108,17 +114,17 @@ class EditTab(Form):
         note = text()
 
         def reveal(_: Any = None) -> None:
-            amount.visible, ambient.visible = kind.value != _WALLS[0], kind.value == "transfer"
+            amount.visible, ambient.visible = kind.value in _WALLS[1:-1], kind.value == "transfer"
 
         def edit(problem: Problem) -> Problem:
-            table = {kind.value: editing.as_value(amount.value)}
+            table = {kind.value: kind.value == "outflow" or editing.as_value(amount.value)}
             if kind.value == "transfer":
                 table["ambient"] = editing.as_value(ambient.value)
             walls: dict[str, Any] = dict(problem.species[name].boundary) | {side: table}
             if kind.value == _WALLS[0]:
                 walls[side] = {"inflow": 0} if "all" in walls else None
             walls = {key: wall for key, wall in walls.items() if wall}
-            typed = [] if kind.value == _WALLS[0] else list(table.values())
+            typed = list(table.values()) if kind.value in _WALLS[1:-1] else []
             return editing.edited(problem, {f"species.{name}.boundary": walls}, typed)
 
         def read(number: int, problem: Problem) -> str:
@@ -152,7 +158,8 @@ class EditTab(Form):
 def _fields(problem: Problem, name: str) -> dict[str, tuple[str, Any]]:
     """By dotted key, the label and the value of each formula on show."""
     fields = {}
-    for part, title in _PARTS.items():
+    parts = _PARTS if problem.species[name].equation is None else _TYPED_PARTS
+    for part, title in parts.items():
         key, value = f"species.{name}.{part}", getattr(problem.species[name], part)
         regional = value if isinstance(value, Mapping) else {"": value}
         for region, entry in list(regional.items())[:_MOST_FIELDS]:
@@ -168,7 +175,7 @@ def _fields(problem: Problem, name: str) -> dict[str, tuple[str, Any]]:
 
 
 def _wall_texts(wall: Boundary | None) -> tuple[str, str, str]:
-    for kind in _WALLS[1:]:
+    for kind in _WALLS[1:-1]:
         if wall and (amount := getattr(wall, kind)) is not None:
             return kind, editing.as_text(amount), editing.as_text(wall.ambient)
-    return _WALLS[0], "0", "0"
+    return "outflow" if wall and wall.outflow else _WALLS[0], "0", "0"

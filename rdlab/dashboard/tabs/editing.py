@@ -8,9 +8,12 @@ from typing import Any
 
 from rdlab import limits
 from rdlab.errors import ProblemError
+from rdlab.formulas.algebra import product, total
 from rdlab.formulas.grammar import RESERVED
-from rdlab.formulas.tree import walk
+from rdlab.formulas.spelling import spell
+from rdlab.formulas.tree import call, walk
 from rdlab.model.formulas import is_formula, leaves, tree_of
+from rdlab.model.names import is_shorthand
 from rdlab.model.problem import Problem
 
 NEW_VALUE = 1.0
@@ -43,11 +46,12 @@ def as_value(text: str) -> Any:
 def edited(problem: Problem, settings: dict[str, Any], typed: list[Any]) -> Problem:
     """With the settings, in which the `typed` values occur.
 
-    Each new name among those becomes a parameter. A parameter that the edit leaves unused goes,
-    unless it has a range or a label.
+    Each new name among those becomes a parameter, but one like u_x or uv is refused. A parameter
+    that the edit leaves unused goes, unless it has a range or a label.
     """
     known = {*problem.species, *problem.parameters, *problem.definitions, *RESERVED}
-    added = {f"parameters.{name}": NEW_VALUE for name in _names(typed) if name not in known}
+    new_names = [name for name in _names(typed) if name not in known]
+    added = {f"parameters.{n}": NEW_VALUE for n in new_names if not is_shorthand(n, problem)}
     new = problem.replace(settings | added)
     for name in _unused(new) - _unused(problem):
         parameter = new.parameters[name]
@@ -55,6 +59,16 @@ def edited(problem: Problem, settings: dict[str, Any], typed: list[Any]) -> Prob
             with contextlib.suppress(ProblemError):  # a stimulus or the front may still use it
                 new = new.replace({f"parameters.{name}": None})
     return new
+
+
+def as_equation(problem: Problem, name: str) -> Problem:
+    """With a species' diffusion and reaction written as one equation."""
+    species = problem.species[name]
+    if not all(isinstance(part, float | str) for part in (species.diffusion, species.reaction)):
+        raise ProblemError("This has a matrix, or regions. Write its equation in the file below.")
+    flux = product(tree_of(species.diffusion), call("grad", name))  # type: ignore[arg-type]
+    terms = [0.0 if flux == 0 else call("div", flux), tree_of(species.reaction)]  # type: ignore[arg-type]
+    return problem.replace({f"species.{name}.equation": spell(total(terms))})
 
 
 def with_species(problem: Problem, name: str) -> Problem:
@@ -86,8 +100,7 @@ def without_species(problem: Problem, name: str) -> Problem:
 def _unused(problem: Problem) -> set[str]:
     values: list[Any] = list(problem.definitions.values())
     for species in problem.species.values():
-        values += [species.diffusion, species.reaction, species.initial]
-        values += [value for side in species.boundary.values() for _, value in side]
+        values += [species.initial, *species.running_formulas]
     return problem.parameters.keys() - set(_names(values))
 
 

@@ -79,7 +79,7 @@ def _fields(sampler: Sampler, frame: Frame, flux: bool) -> dict[str, np.ndarray]
     species = frame.problem.species
     fields = dict(zip(species, sampler.species(frame), strict=True))
     for name in species:
-        if flux and species[name].diffusion != 0:
+        if flux and species[name].may_move:
             for axis, values in zip(COORDINATES, sampler.flux(frame, name).T, strict=False):
                 fields[f"flux.{name}.{axis}"] = values
     fields[free_name("order", species)] = sampler.per_element(frame.orders)

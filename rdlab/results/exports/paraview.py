@@ -124,7 +124,7 @@ class _Cells:
         on_points = dict(zip(species, values.reshape(len(species), -1), strict=True))
         if self._fluxes:
             for name in species:
-                if frame.problem.species[name].diffusion != 0:
+                if frame.problem.species[name].may_move:
                     components = self._fluxes.of(frame, name).at(self._points)
                     on_points[f"flux.{name}"] = _in_space(components.reshape(len(components), -1).T)
         on_elements = {

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
 import numpy as np
 
 from rdlab.space.batched.diffusion import Factored, Group, Solved
-from rdlab.space.batched.flux import BatchedFlux
-from rdlab.space.batched.nonlinear import fixed_point
+from rdlab.space.batched.flux import flux_of
 from rdlab.space.batched.recovery import Recovered, post_processed, recover
 from rdlab.space.batched.residual import residual_squares
+from rdlab.space.coupled.newton import NotConvergedError, fixed_point
+from rdlab.space.diffusivity import StageError
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout, Quadrature
-from rdlab.space.protocol import PostProcessed, Window
+from rdlab.space.protocol import Flux, PostProcessed, Window
 from rdlab.stepping.protocol import Anchor
 
 
@@ -77,12 +78,7 @@ class BatchedSystem:
         return min(max(t, self.window[0]), self.window[1])
 
     def reaction(self, t: float, state: np.ndarray) -> np.ndarray:
-        t, kinetics = self.time(t), self.equations.kinetics
-        rates = kinetics.reaction(self.layout, t, state)
-        for pulses in self.equations.stimuli:
-            if pulses.is_on(t):
-                rates[pulses.species] += pulses.source(self.layout, t, state, kinetics)
-        return rates
+        return self.equations.explicit_rates(self.layout, self.time(t), state)
 
     def solve(
         self,
@@ -115,7 +111,7 @@ class BatchedSystem:
             return stage
 
         if nonlinear:
-            return fixed_point(sweep, guess, self.layout, nonlinear[0].operator.diffusivity.key)
+            return self._by_picard(sweep, guess, nonlinear[0].operator.diffusivity.key)
         return sweep(guess) if kinetics.stiff else start
 
     def conform(self, t: float, state: np.ndarray) -> np.ndarray:
@@ -135,12 +131,35 @@ class BatchedSystem:
             for condition in itertools.chain(*group.walls):
                 condition.check(self.layout.mesh, self.time(t))
 
-    def flux(self, t: float, state: np.ndarray, species: int) -> BatchedFlux:
-        return BatchedFlux(self, t, state, species)
+    def flux(self, t: float, state: np.ndarray, species: int) -> Flux:
+        return flux_of(self, t, state, species)
 
     def factored(self, group: Group, weight: float, t: float, state: np.ndarray) -> Factored:
         floors = self.equations.floors
         return group.operator.factored(self.layout, group.walls[0], weight, t, state, floors)
+
+    def _by_picard(
+        self, sweep: Callable[[np.ndarray], BatchedStage], guess: np.ndarray, key: str
+    ) -> BatchedStage:
+        """For the standard formulation. `sweep` solves with the diffusivity of a given state."""
+        latest: list[BatchedStage] = []
+
+        def swept(state: np.ndarray) -> np.ndarray:
+            latest[:] = [sweep(state)]
+            return latest[0].value
+
+        def scaled(change: np.ndarray, state: np.ndarray) -> np.ndarray:
+            return change / (np.linalg.norm(state, axis=1, keepdims=True) + 1e-300)
+
+        try:
+            fixed_point(swept, guess, scaled, tolerance=1e-10)
+        except NotConvergedError:
+            raise StageError(
+                f"The nonlinear diffusion solve did not converge at t = {latest[0].t:g}. Use a "
+                "smaller time.step, or remove it so that steps adapt.",
+                key,
+            ) from None
+        return latest[0]
 
     def _diffuse(
         self,
