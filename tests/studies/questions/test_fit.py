@@ -39,6 +39,15 @@ def test_weighted_values_and_errors_are_those_of_the_exact_formula():
     assert len(found.plot()) == 2
 
 
+def test_a_diffusivity_that_depends_on_the_species():
+    walls = {"left": {"inflow": "-D*u"}, "right": {"inflow": "D*u"}}
+    problem = decay(D=1).replace(
+        {"species.u": {"diffusion": "D*u", "initial": "1 + x", "boundary": walls}}
+    )
+    found = fit(problem, DATA.assign(u=1 + DATA.x + 0.3 * DATA.t), ["D"])
+    assert found.values["D"] == pytest.approx(0.3, rel=1e-5)
+
+
 def test_failed_trials_do_not_end_it():
     found = fit(decay(D=3, k=0), decaying_cosine())  # its first steps make D negative
     assert found.failed_runs
