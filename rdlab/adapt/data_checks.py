@@ -9,9 +9,9 @@ import numpy as np
 
 from rdlab import limits
 from rdlab.adapt import advice
-from rdlab.adapt.cells import Cells, FieldSet
-from rdlab.adapt.data import Resolved
 from rdlab.adapt.demands import Demands
+from rdlab.adapt.features.cells import Cells, FieldSet
+from rdlab.adapt.features.search import Resolved
 from rdlab.formulas.tree import Field, walk
 from rdlab.geometry.mesh import Mesh
 from rdlab.geometry.refined import mesh_of

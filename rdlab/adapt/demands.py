@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from rdlab import limits
-from rdlab.adapt import corners, data
-from rdlab.adapt.cells import FieldSet
+from rdlab.adapt.features import corners, search
+from rdlab.adapt.features.cells import FieldSet
 from rdlab.adapt.lengths import Linearised
 from rdlab.geometry.bisection import Leaves
 from rdlab.model.checks import expected_dofs
@@ -49,7 +49,7 @@ class Demands:
         return any(field.moving for field in self.fields)
 
     @cached_property
-    def standing(self) -> list[tuple[FieldSet, data.Resolved]]:
+    def standing(self) -> list[tuple[FieldSet, search.Resolved]]:
         """The coefficients that stand still, resolved from the first mesh."""
         still = [field for field in self.fields if not field.moving]
         return list(self.resolve(still, self._equations.first_mesh.leaves))
@@ -64,7 +64,7 @@ class Demands:
     @property
     def unresolved(self) -> list[tuple[DataField, np.ndarray]]:
         """Those that the limits do not let it resolve, each with a place where it does not."""
-        return [miss for pair in self.standing for miss in data.unresolved(*pair)]
+        return [miss for pair in self.standing for miss in search.unresolved(*pair)]
 
     def with_moving_fields(self, leaves: Leaves, times: Sequence[float]) -> Leaves:
         moving = [field for field in self.fields if field.moving]
@@ -75,14 +75,14 @@ class Demands:
 
     def resolve(
         self, fields: Sequence[DataField], leaves: Leaves, t: float = 0.0
-    ) -> Iterator[tuple[FieldSet, data.Resolved]]:
+    ) -> Iterator[tuple[FieldSet, search.Resolved]]:
         """The fields inside and those on each boundary in turn, each on the mesh so far."""
         order = min(_DATA_ORDER, self._equations.numerics.order_range[1] + 2)
         by_place = sorted(fields, key=lambda field: field.boundary)
         for _, alike in itertools.groupby(by_place, key=lambda field: field.boundary):
             together = FieldSet(list(alike), self._equations.formulas.scope, t)
-            mark = data.by_integral(together, self.for_data)
-            found = data.resolved(together, leaves, order, mark, self.most_for_data)
+            mark = search.by_integral(together, self.for_data)
+            found = search.resolved(together, leaves, order, mark, self.most_for_data)
             leaves = found.leaves
             yield together, found
 
@@ -93,5 +93,5 @@ class Demands:
         usual = _USUAL_TOLERANCE * 10.0 ** (first.dimension - 2)
         keenness = min(self.tolerance / usual, 1) ** (1 / min(order + 1, 4))
         factor = _SMALLEST_SIZES[first.dimension] * (order + 1) * keenness
-        smallest = data.SMALLEST * abs(first.bounds).max()
+        smallest = search.SMALLEST * abs(first.bounds).max()
         return np.maximum(factor * linearised.shortest_lengths(), smallest)

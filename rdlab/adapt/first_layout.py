@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.adapt import data, data_checks, marking, tails
-from rdlab.adapt.cells import Cells, FieldSet, Samples
+from rdlab.adapt import data_checks, marking, stillness, tails
 from rdlab.adapt.demands import Demands
 from rdlab.adapt.estimates import FAINT_VARIATION
+from rdlab.adapt.features import search
+from rdlab.adapt.features.cells import Cells, FieldSet, Samples
 from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.orders import initial_orders
 from rdlab.adapt.rest import Rest
@@ -39,15 +40,17 @@ def chosen(equations: Equations, demands: Demands) -> FirstLayout:
     problem, order = equations.problem, equations.numerics.order_range[1]
     fields = FieldSet(initial_fields(problem, equations.formulas), equations.formulas.scope)
     leaves, most = demands.with_moving_fields(demands.coarsest, [0.0]), demands.most_for_data
-    found = data.resolved(fields, leaves, order, data.by_integral(fields, demands.for_data), most)
-    unresolved = [*demands.unresolved, *data.unresolved(fields, found)]
+    found = search.resolved(
+        fields, leaves, order, search.by_integral(fields, demands.for_data), most
+    )
+    unresolved = [*demands.unresolved, *search.unresolved(fields, found)]
 
     initial = project_initial_data(problem, mesh_of(found.leaves), order)
     smallest = np.full(len(equations.first_mesh), np.inf)
     sizes = demands.smallest_diameters(Linearised(equations, initial.layout, 0.0, initial.values))
     np.minimum.at(smallest, found.leaves.roots, _ROUGH_SIZE * sizes)
     mark = _by_squares(_SHARE * demands.tolerance, smallest)
-    leaves = data.resolved(fields, found.leaves, order, mark, most).leaves
+    leaves = search.resolved(fields, found.leaves, order, mark, most).leaves
 
     while True:
         if len(leaves) > len(initial.layout.mesh):
@@ -61,7 +64,7 @@ def chosen(equations: Equations, demands: Demands) -> FirstLayout:
     if along is not initial.layout.mesh:
         exact = project_initial_data(problem, along, order)
         resting = tails.is_resting(initial.layout, initial.values, surveyed.rest.background)
-        values = tails.at_rest(
+        values = stillness.at_rest(
             initial.layout, exact.on(initial.layout), surveyed.rest.background, resting
         )
         initial = initial._replace(values=values)
@@ -89,7 +92,7 @@ def along_jumps(equations: Equations, demands: Demands, mesh: Mesh, halvings: in
     return mesh if leaves is mesh.leaves else mesh_of(leaves)
 
 
-def _by_squares(tolerance: float, smallest: np.ndarray) -> data.Marker:
+def _by_squares(tolerance: float, smallest: np.ndarray) -> search.Marker:
     """Until the L2 error is this share of each species' variation. `smallest` is for each root."""
 
     def mark(cells: Cells, samples: Samples) -> np.ndarray:
@@ -118,12 +121,12 @@ def _without_steep_tails(
     least, largest = np.maximum(np.sort(ends, axis=0), 1e-308)
     steepness, diameters = surveyed.rest.steepness, layout.mesh.leaves.diameters
     is_steep = np.log(largest / least) > _STEEP * steepness * diameters
-    faint = tails.faintest(equations, surveyed.rest) * largest.max(axis=1, keepdims=True)
+    faint = stillness.faintest(equations, surveyed.rest) * largest.max(axis=1, keepdims=True)
     cut = (is_steep | (largest < _UNDERFLOWING)) & (largest < faint) & (steepness > 0)
     if not cut.any():
         return initial, surveyed
     initial = initial._replace(
-        values=tails.at_rest(layout, values, background, cut), misfit=initial.misfit * ~cut
+        values=stillness.at_rest(layout, values, background, cut), misfit=initial.misfit * ~cut
     )
     return initial, tails.survey(linearised, initial.values, background, initial.misfit)
 

@@ -1,8 +1,7 @@
 """Fronts that invade an unstable state are pulled by their far tails, which no norm sees.
 
-Any noise ahead of such a front grows into a false one. So elements that the front has not reached
-are held exactly at rest, and the tail between them and the front is resolved relative to its own
-size. Cutting it off at exp(-L) slows the front by pi^2/(2 L^2) of its speed (Brunet and Derrida).
+So the tail, between the front and the elements that are still at rest, is resolved relative to its
+own size.
 """
 
 from __future__ import annotations
@@ -18,15 +17,11 @@ from rdlab.geometry.bisection import Leaves, overlay
 from rdlab.space import reference
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
-from rdlab.space.protocol import System
-from rdlab.stepping.protocol import Level
 
 _QUIET = 0.03  # an element's variation, as a share of the species' largest value
 _MATTERS = 5  # powers of e by which the run could amplify a disturbance
 _UNRESOLVED, _WELL_RESOLVED = 1e-3, 1e-6  # an element's error over its own variation
-_ROUNDING = 1e-15
-_LOUD = 1e-13  # of the species' largest deviation; more than this is never taken away
-_DEPTH_FACTORS, _DEEPEST_CUTS = {1: 4, 2: 3, 3: 3}, {1: 200, 2: 69, 3: 46}
+ROUNDING = 1e-15
 
 
 class Tails(NamedTuple):
@@ -50,9 +45,7 @@ def background_of(equations: Equations, layout: Layout, state: np.ndarray) -> np
     flat = flat[growth * equations.problem.time.end > _MATTERS]
     if not len(flat):
         return np.zeros(len(state))
-    is_steady = abs(linearised.rates[:, flat]) <= 10 * _ROUNDING * growth.max() * abs(
-        means[:, flat]
-    )
+    is_steady = abs(linearised.rates[:, flat]) <= 10 * ROUNDING * growth.max() * abs(means[:, flat])
     states, which = np.unique(means[:, flat] * is_steady, axis=1, return_inverse=True)
     return states[:, np.bincount(which.ravel(), layout.mesh.volumes[flat]).argmax()]
 
@@ -154,78 +147,6 @@ def is_resting(layout: Layout, state: np.ndarray, background: np.ndarray) -> np.
     if resting.any():
         resting &= layout.largest(layout.plus_constants(state, -background)) == 0
     return resting
-
-
-def faintest(equations: Equations, rest: Rest) -> float:
-    """The share of its largest deviation below which a species' tail is cut off."""
-    dimension = equations.first_mesh.dimension
-    depth = _DEEPEST_CUTS[1]
-    if equations.numerics.adapts_mesh and rest.growth:  # then depth costs elements
-        reach = np.sqrt(rest.growth * equations.problem.time.end)
-        depth = min(_DEPTH_FACTORS[dimension] * reach, _DEEPEST_CUTS[dimension])
-    return min(float(np.exp(-depth)), _LOUD)
-
-
-class Stilled(NamedTuple):
-    values: np.ndarray
-    held_back: bool  # the tail has reached elements that are too large for it
-    overrun: bool  # and has entered them
-
-
-def stilled(
-    system: System, old: Level, new: np.ndarray, dt: float, rest: Rest, loud: float = _LOUD
-) -> Stilled:
-    """The new state, without what only leaked into elements where nothing drives the species."""
-    equations, layout = system.equations, system.layout
-    if not equations.kinetics.has_feedback:
-        return Stilled(new, False, False)
-    idle = is_resting(layout, old.state, rest.background)
-    idle[equations.kinetics.stiff] = False
-    if not idle.any():
-        return Stilled(new, False, False)
-    assert old.reaction is not None
-    rounding = _ROUNDING * abs(rest.background[:, None])
-    idle &= dt * layout.largest(old.reaction) <= rounding
-    if equations.kinetics.implicit:
-        idle &= dt * layout.largest(_drive(system, old.t, old.state)) <= rounding
-    changes = layout.largest(layout.plus_constants(new, -rest.background))
-    largest = changes.max(axis=1, keepdims=True)
-    if not np.isfinite(largest).all():  # that is explained after the step
-        return Stilled(new, False, False)
-    still = idle & (changes <= np.maximum(faintest(equations, rest) * largest, rounding))
-    held_back = overrun = False
-    if equations.numerics.adapts_mesh and rest.growth:
-        too_large = layout.mesh.leaves.diameters > largest_diameters(equations, rest)
-        reached = idle & ~still & too_large
-        while reached.any():  # unless another species has begun to drive it
-            rates = _drive(
-                system, old.t + dt, at_rest(layout, new, rest.background, still | reached)
-            )
-            driven = reached & (dt * layout.largest(rates) > rounding)
-            if not driven.any():
-                break
-            reached &= ~driven
-        quiet = changes <= np.maximum(loud * largest, 100 * rounding)
-        still |= reached & quiet
-        held_back, overrun = reached.any(), (reached & ~quiet).any()
-    return Stilled(at_rest(layout, new, rest.background, still), held_back, overrun)
-
-
-def _drive(system: System, t: float, state: np.ndarray) -> np.ndarray:
-    """The reactions, be they explicit or the engine's."""
-    rates, kinetics = system.reaction(t, state), system.equations.kinetics
-    if kinetics.implicit:
-        whole = kinetics.whole_rates(system.layout, system.time(t), state)
-        rates[kinetics.implicit] += whole[kinetics.implicit]
-    return rates
-
-
-def at_rest(
-    layout: Layout, state: np.ndarray, background: np.ndarray, where: np.ndarray
-) -> np.ndarray:
-    """With these (species, element) set to the background."""
-    resting = layout.plus_constants(np.zeros(state.shape), background)
-    return np.where(where[:, layout.owners], resting, state)
 
 
 def refined_ahead(

@@ -15,6 +15,7 @@ from rdlab.errors import ProblemError
 from rdlab.geometry.build import build_mesh
 from rdlab.model import typeset
 from rdlab.model.problem import Problem
+from rdlab.space.threads import computing
 
 if TYPE_CHECKING:
     from rdlab.results.result import Result
@@ -107,7 +108,8 @@ def _domain(problem: Problem) -> str:
         if coarser:
             h = domain.mesh_size * (4 * count / _MOST_ELEMENTS) ** (1 / domain.dimension)
             problem = problem.replace({"domain.h": h})
-        mesh = build_mesh(problem)
+        with computing():
+            mesh = build_mesh(problem)
     except ProblemError as error:
         return warnings_html([str(error)])
     size = f"about {float(f'{count:.2g}'):,.0f}" if coarser else f"{len(mesh):,}"

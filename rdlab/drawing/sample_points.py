@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rdlab.errors import ProblemError
-from rdlab.frames.activation import Activation
+from rdlab.frames.activation import ActivationTimes
 from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Fluxes, Sampler, same_domain
 from rdlab.geometry.mesh import Mesh
@@ -21,7 +21,7 @@ class Moment(NamedTuple):
 
     frame: Frame
     last: Frame
-    activation: Activation | None = None
+    activation: ActivationTimes | None = None
 
     @classmethod
     def of(cls, result: Result, t: float | None = None) -> Moment:

@@ -19,14 +19,14 @@ from rdlab.space.points import Points
 from rdlab.space.transfer import between
 
 
-class Activation(NamedTuple):
+class ActivationTimes(NamedTuple):
     """Times (element, lattice point), NaN until then. Its mesh is never coarsened again."""
 
     mesh: Mesh
     times: np.ndarray
 
     @classmethod
-    def begun(cls, problem: Problem, layout: Layout, state: np.ndarray) -> Activation | None:
+    def begun(cls, problem: Problem, layout: Layout, state: np.ndarray) -> ActivationTimes | None:
         if not problem.activation:
             return None
         species, level = followed_level(problem)
@@ -36,18 +36,18 @@ class Activation(NamedTuple):
 
     def after_step(
         self, layout: Layout, level: float, span: tuple[float, float], ends: list[np.ndarray]
-    ) -> Activation:
+    ) -> ActivationTimes:
         """`ends` are the followed species before and after the step."""
         mesh, times = self._covering(layout, level, span, ends)
         after = _on_lattice(layout, ends[1], mesh, times.shape[1])
         reached = np.isnan(times) & (after >= level)
         if not reached.any():
-            return Activation(mesh, times)
+            return ActivationTimes(mesh, times)
         before = np.minimum(_on_lattice(layout, ends[0], mesh, times.shape[1])[reached], level)
         fraction = np.nan_to_num((level - before) / (after[reached] - before))
         times = times.copy()
         times[reached] = span[0] + fraction * (span[1] - span[0])
-        return Activation(mesh, times)
+        return ActivationTimes(mesh, times)
 
     def at(self, sampler: Sampler) -> np.ndarray:
         sampler = sampler.on(self.mesh)
@@ -67,7 +67,7 @@ class Activation(NamedTuple):
 
     def _covering(
         self, layout: Layout, level: float, span: tuple[float, float], ends: list[np.ndarray]
-    ) -> Activation:
+    ) -> ActivationTimes:
         """As it was before this step, on a mesh that is also as fine as the layout's."""
         old, mesh = self.mesh.leaves, layout.mesh
         if mesh is self.mesh or len(old.finest_with(mesh.leaves)) == len(old):
@@ -91,7 +91,7 @@ class Activation(NamedTuple):
         times[rows] = np.where(
             is_passed, np.where(is_recent & (before >= level), lately, planes), np.nan
         )
-        return Activation(finer, times)
+        return ActivationTimes(finer, times)
 
 
 def _on_fitted_planes(times: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from rdlab.space.layout import Layout
 from rdlab.stepping.protocol import Level
 
 if TYPE_CHECKING:
-    from rdlab.frames.activation import Activation
+    from rdlab.frames.activation import ActivationTimes
 
 
 _MOST_LENIENT = 300
@@ -102,7 +102,7 @@ class State:
     unsigned: np.ndarray
     rest: Rest
     jolt: Jolt
-    activation: Activation | None = None
+    activation: ActivationTimes | None = None
     twin: Twin | None = None
 
     @property

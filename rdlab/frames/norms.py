@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rdlab.adapt.cells import FieldSet
-from rdlab.adapt.data import by_integral, resolved
+from rdlab.adapt.features.cells import FieldSet
+from rdlab.adapt.features.search import by_integral, resolved
 from rdlab.errors import ProblemError, suggest
 from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Fluxes, derived

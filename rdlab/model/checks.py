@@ -57,7 +57,7 @@ def check_on_domain(
         key = f"species.{name}"
         for side in species.boundary:
             if side not in (*boundaries, "all"):
-                periodic = " Periodic sides take none." * bool(problem.domain.periodic)
+                periodic = " Periodic sides take none." if problem.domain.periodic else ""
                 inside = data and side in data.interfaces
                 fault = "This lies inside the mesh, not on it." if inside else "Unknown boundary."
                 message = f"{fault} {suggest(side, (*boundaries, 'all'))}{periodic}"

@@ -107,8 +107,8 @@ def check_references(problem: Problem) -> None:
         if name not in known:
             if spelling := operator_spelling(name, problem.species):
                 raise ProblemError(f"Unknown name '{name}' in {formula!r}. {spelling}", key)
-            euler = " For Euler's number write exp(...)." * (name == "e")
-            product = f" For a product write {'*'.join(name)}." * (set(name) <= set(known))
+            euler = " For Euler's number write exp(...)." if name == "e" else ""
+            product = f" For a product write {'*'.join(name)}." if set(name) <= set(known) else ""
             raise ProblemError(
                 f"Unknown name '{name}' in {formula!r}. Add it to [parameters], or mend it."
                 f"{euler}{product} {suggest(unicodedata.normalize('NFKC', name), known)}",

@@ -41,7 +41,7 @@ def check(outer: Outline, holes: Sequence[Outline]) -> None:
     outlines = [outer, *holes]
     for key, outline in zip(keys, outlines, strict=True):
         if any(len(point) != 2 for point in outline) or len(corners(outline)) < 3:
-            nesting = " One hole is [[[x, y], ...]]." * (key != "points")
+            nesting = " One hole is [[[x, y], ...]]." if key != "points" else ""
             raise ProblemError(f"Give at least three points, each as [x, y].{nesting}", key)
     _check_crossings([corners(outline) for outline in outlines], keys)
     for key, outline in zip(keys, outlines, strict=True):

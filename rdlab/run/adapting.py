@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.adapt import hp, orders, tails
+from rdlab.adapt import hp, orders, stillness, tails
 from rdlab.adapt.estimates import Estimates
 from rdlab.adapt.lengths import Linearised
 from rdlab.frames.frame import State
@@ -35,7 +35,7 @@ class Attempt(NamedTuple):
     estimates: Estimates
     rejected: int
     inner: Sequence[np.ndarray]
-    tail: tails.Stilled
+    tail: stillness.Stilled
     between: Callable[[float], np.ndarray] | None
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rdlab import limits
-from rdlab.adapt import diagnosis, tails
+from rdlab.adapt import diagnosis, stillness
 from rdlab.adapt.estimates import Estimates, error_weights, keen_weights, leniencies
 from rdlab.adapt.rates import reaction_rates
 from rdlab.errors import SolverError
@@ -67,7 +67,7 @@ def take_step(setup: Setup, state: State, until: float) -> Attempt:
             if not errors.max() <= 1:
                 state, rejected = replace(state, dt=dt), rejected + 1
                 continue
-        still = tails.stilled(system, state.levels[-1], values, taken, state.rest)
+        still = stillness.stilled(system, state.levels[-1], values, taken, state.rest)
         levels = (*earlier, Level(t, still.values))
         after = replace(state, levels=levels, steps=state.steps + 1, dt=dt, peaks=peaks)
         estimates = Estimates(system, step.stage, norms, peaks, state.jolt.leniency(t))

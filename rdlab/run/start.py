@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.adapt import data_checks, diagnosis, first_layout, tails
+from rdlab.adapt import data_checks, diagnosis, first_layout, stillness, tails
 from rdlab.adapt.estimates import NAMES, Estimates
 from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.marking import smooth
@@ -15,7 +15,7 @@ from rdlab.adapt.orders import initial_orders
 from rdlab.adapt.rates import reaction_rates
 from rdlab.adapt.rest import Rest
 from rdlab.errors import ProblemError
-from rdlab.frames.activation import Activation
+from rdlab.frames.activation import ActivationTimes
 from rdlab.frames.frame import State
 from rdlab.geometry.mesh import Mesh
 from rdlab.geometry.refined import mesh_of
@@ -72,7 +72,7 @@ def start(
         unsigned=unsigned,
         rest=rest,
         jolt=jolt_at(system, 0.0, values),
-        activation=Activation.begun(problem, layout, values),
+        activation=ActivationTimes.begun(problem, layout, values),
     )
     if setup.equations.has_constraints:
         state, misfit = _with_constraints_resolved(setup, state, misfit, choosing)
@@ -146,7 +146,7 @@ def _with_twin(setup: Setup, state: State, missed: data_checks.Missed) -> State:
     values = project_initial_data(setup.problem, mesh, beside.highest).on(beside)
     if setup.numerics.adapts_mesh:  # the tails that were cut off
         resting = tails.is_resting(state.layout, state.coefficients, background)
-        values = tails.at_rest(beside, values, background, resting)
+        values = stillness.at_rest(beside, values, background, resting)
     lost = missed.share if beside.mesh is state.layout.mesh else 0.0
     return replace(state, twin=twin.begun(setup, state, beside, values, lost))
 

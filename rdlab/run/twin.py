@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rdlab.adapt import tails
+from rdlab.adapt import stillness
 from rdlab.adapt.estimates import error_weights
 from rdlab.adapt.rates import reaction_rates
 from rdlab.frames.frame import State, Twin
@@ -104,7 +104,7 @@ def _stepped(system: System, state: State, level: Level, steps: int) -> np.ndarr
             return None
         if not (abs(values) < 1e100).all():
             return None
-        level = Level(t, tails.stilled(system, level, values, t - level.t, rest, _LEAK).values)
+        level = Level(t, stillness.stilled(system, level, values, t - level.t, rest, _LEAK).values)
     return level.state
 
 

@@ -88,7 +88,7 @@ class Facets(Points):
         bad = ~np.isfinite(values) | (values < least)
         if bad.any():
             where = self.positions[bad][0].round(6).tolist()
-            wanted = "a finite number" + ", and 0 or more" * (least == 0)
+            wanted = "a finite number, and 0 or more" if least == 0 else "a finite number"
             message = f"It comes to {values[bad][0]:g} at {where}, t = {t:g}. Make it {wanted}."
             raise StageError(message, key)
         return values

@@ -6,7 +6,6 @@ pictures serve them all.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from rdlab.space.equations import Equations
 from rdlab.space.layout import Layout
 from rdlab.space.points import Points
-from rdlab.stepping.protocol import Anchor, SolvedStage
+from rdlab.stepping.protocol import SolvedStage, SplitSystem
 
 Window = tuple[float, float]
 ALWAYS = (-np.inf, np.inf)
@@ -47,8 +46,11 @@ class Flux(Protocol):
         """(element, point)."""
 
 
-class System(Protocol):
-    """u' = L(t, u) + F(t, u) on one layout, with L implicit and F explicit."""
+class System(SplitSystem[Stage], Protocol):
+    """u' = L(t, u) + F(t, u) on one layout, with L implicit and F explicit.
+
+    Its `solve` may raise StageError.
+    """
 
     @property
     def equations(self) -> Equations: ...
@@ -58,19 +60,6 @@ class System(Protocol):
 
     def time(self, t: float) -> float:
         """The nearest time in the window."""
-
-    def reaction(self, t: float, state: np.ndarray) -> np.ndarray:
-        """F(t, state)."""
-
-    def solve(
-        self,
-        t: float,
-        weight: float,
-        given: np.ndarray,
-        anchors: Sequence[Anchor],
-        guess: np.ndarray,
-    ) -> Stage:
-        """The u with u = given + weight (L(t, u) + the anchors). May raise StageError."""
 
     def conform(self, t: float, state: np.ndarray) -> np.ndarray:
         """The nearest state that the formulation can hold."""

@@ -30,6 +30,7 @@ from rdlab.model.schemes import SCHEMES
 from rdlab.results.result import Result
 from rdlab.run.progress import progress_bar
 from rdlab.space.equations import Equations
+from rdlab.space.threads import computing
 from rdlab.studies.companions import Companions, highest_order
 from rdlab.studies.differences import distance, on_common_mesh, relative_distance
 
@@ -202,7 +203,8 @@ def _other_mesh(result: Result) -> Mesh | None:
     if not domain.shape:
         return None
     size = domain.mesh_size / 2 ** (1 / domain.dimension)
-    return build_mesh(result.problem.replace({"domain.h": size}))
+    with computing():
+        return build_mesh(result.problem.replace({"domain.h": size}))
 
 
 def _repeatable(problem: Problem, result: Result) -> Result:

@@ -14,7 +14,7 @@ import numpy as np
 from rdlab import limits
 from rdlab.adapt.rest import Rest
 from rdlab.errors import ProblemError
-from rdlab.frames.activation import Activation
+from rdlab.frames.activation import ActivationTimes
 from rdlab.frames.frame import Frame, Jolt, State, Twin
 from rdlab.geometry.mesh import Curving, Mesh
 from rdlab.model import loading
@@ -158,7 +158,9 @@ def as_state(entries: Arrays, meshes: Meshes) -> State:
     if "steepness" in entries:
         rest = Rest(entries["background"], float(entries["growth"]), entries["steepness"])
     if "activation" in entries:
-        activation = Activation(meshes(entries.get("activation_halvings")), entries["activation"])
+        activation = ActivationTimes(
+            meshes(entries.get("activation_halvings")), entries["activation"]
+        )
     if "twin" in entries:
         t, *figures = entries["twin_figures"].tolist()
         layout = Layout(meshes(entries.get("twin_halvings")), entries["twin_orders"])

@@ -160,7 +160,7 @@ class Factored:
 
     def solve(
         self, given: np.ndarray, walls: Sequence[Sequence[Condition]] = (), moments: Moments = ()
-    ) -> Solution:
+    ) -> DiffusionSolution:
         """For several species: `given` is (species, dof), and `walls` their boundary conditions."""
         inflow = load = values = None
         if any(walls):
@@ -191,7 +191,7 @@ class Factored:
 
     def _solve(
         self, given: np.ndarray, load: np.ndarray | None, values: np.ndarray | None
-    ) -> Solution:
+    ) -> DiffusionSolution:
         concentration, loads = np.empty(given.shape), []
         parts = list(zip(self.skeleton.parts, self._recovery, self._applies, strict=True))
         for part, recovery, times_each in parts:
@@ -208,11 +208,11 @@ class Factored:
             lift = recovery[:, part.block.modes :].swapaxes(1, 2)
             own = part.block.view(concentration)
             own += times_each(lift, scaled.take(part.dofs, axis=1))
-        return Solution(self.skeleton, self.forms, concentration, shared)
+        return DiffusionSolution(self.skeleton, self.forms, concentration, shared)
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class DiffusionSolution:
     """Arrays are (species, dof). In the mixed method `shared` holds the values on facets."""
 
     skeleton: Skeleton
@@ -253,7 +253,7 @@ class Solved(NamedTuple):
 
     group: Group
     factored: Factored
-    solution: Solution
+    solution: DiffusionSolution
     moments: Moments
     given: np.ndarray
 

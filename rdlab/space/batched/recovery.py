@@ -16,7 +16,7 @@ import numpy as np
 
 from rdlab.geometry import simplex
 from rdlab.space import reference
-from rdlab.space.batched.diffusion import Group, Solution, Solved
+from rdlab.space.batched.diffusion import DiffusionSolution, Group, Solved
 from rdlab.space.layout import Batch, Quadrature
 from rdlab.space.protocol import PostProcessed
 
@@ -28,7 +28,7 @@ class Recovered(NamedTuple):
     """`mixed` and `own` are `total` times the state whose error is asked for."""
 
     group: Group
-    mixed: Solution
+    mixed: DiffusionSolution
     own: np.ndarray
     total: float
 

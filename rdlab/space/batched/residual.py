@@ -15,7 +15,7 @@ import numpy as np
 from rdlab.geometry.mesh import Mesh
 from rdlab.space import reference
 from rdlab.space.batched import elements
-from rdlab.space.batched.diffusion import Solution
+from rdlab.space.batched.diffusion import DiffusionSolution
 from rdlab.space.batched.recovery import Recovered
 from rdlab.space.batched.skeleton import Skeleton
 from rdlab.space.layout import Batch, Quadrature
@@ -66,7 +66,7 @@ def _flux(system: BatchedSystem, stage: BatchedStage, found: Recovered) -> np.nd
     return squares
 
 
-def _flux_energy(mixed: Solution, number: int) -> np.ndarray:
+def _flux_energy(mixed: DiffusionSolution, number: int) -> np.ndarray:
     """(D^-1 e, e) for e = h + D grad m, which is the flux that l - m on the facets drives."""
     part = mixed.skeleton.parts[number]
     block, shared = part.block, part.dofs.shape[1]

@@ -16,7 +16,7 @@ from rdlab.space.linear.sparse import Cholesky, Piece
 Moments = Sequence[tuple[float, float]]  # data is summed over these (factor, time)
 
 
-class _Patch(NamedTuple):
+class _WallPatch(NamedTuple):
     facets: Facets
     dofs: np.ndarray  # (side, function)
     table: np.ndarray  # (side, point, function)
@@ -30,7 +30,7 @@ class Walls:
 
     def __init__(self, formulation: Mixed | Standard, skeleton: Skeleton) -> None:
         self._formulation, self._skeleton = formulation, skeleton
-        self._patches: dict[bytes, list[_Patch]] = {}
+        self._patches: dict[bytes, list[_WallPatch]] = {}
         self._fit: Cholesky | None = None
 
     def fixed(self, given: Sequence[Condition]) -> np.ndarray:
@@ -71,13 +71,13 @@ class Walls:
             load += self._load(condition, patch, moments, patch.facets.rule.weights)
         return self._fit.solve(load[None])[0]
 
-    def _rate(self, condition: Condition, patch: _Patch, t: float) -> np.ndarray | float:
+    def _rate(self, condition: Condition, patch: _WallPatch, t: float) -> np.ndarray | float:
         if condition.rate is None:
             return 1.0
         return patch.facets.checked(condition.rate, t, f"{condition.key}.transfer", least=0)
 
     def _load(
-        self, condition: Condition, patch: _Patch, moments: Moments, weights: np.ndarray
+        self, condition: Condition, patch: _WallPatch, moments: Moments, weights: np.ndarray
     ) -> np.ndarray:
         origin = 0.0 if condition.kind == "inflow" else condition.background
         data = sum(
@@ -87,7 +87,9 @@ class Walls:
         local = np.vecmat(data * weights, patch.table)
         return np.bincount(patch.dofs.ravel(), local.ravel(), self._skeleton.size + 1)
 
-    def _each(self, given: Sequence[Condition], *kinds: str) -> Iterator[tuple[Condition, _Patch]]:
+    def _each(
+        self, given: Sequence[Condition], *kinds: str
+    ) -> Iterator[tuple[Condition, _WallPatch]]:
         for condition in given:
             if condition.kind in kinds:
                 key = condition.sides.tobytes()
@@ -95,7 +97,7 @@ class Walls:
                     self._patches[key] = list(self._cut(condition.sides))
                 yield from ((condition, patch) for patch in self._patches[key])
 
-    def _cut(self, sides: np.ndarray) -> Iterator[_Patch]:
+    def _cut(self, sides: np.ndarray) -> Iterator[_WallPatch]:
         mesh = self._skeleton.layout.mesh
         for part in self._skeleton.parts:
             own = sides[np.isin(sides // (mesh.dimension + 1), part.block.elements)]
@@ -103,4 +105,4 @@ class Walls:
                 facets = Facets(mesh, own, 2 * part.order + 4)
                 dofs = part.dofs[np.searchsorted(part.block.elements, facets.elements)]
                 table = self._formulation.facet_values(part, facets.rule)[facets.which]
-                yield _Patch(facets, dofs, table)
+                yield _WallPatch(facets, dofs, table)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.adapt.cells import Cells, FieldSet, Samples
+from rdlab.adapt.features.cells import Cells, FieldSet, Samples
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import DEEPEST, Leaves
 from rdlab.model.data_fields import DataField
