@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from rdlab.adapt import data, hp, marking
+from rdlab.adapt import hp, marking
 from rdlab.adapt.demands import Demands
 from rdlab.adapt.estimates import keen_weights
+from rdlab.adapt.features.search import SMALLEST
 from rdlab.adapt.rest import Rest
 from rdlab.adapt.sharp import sharp_estimate
 from rdlab.adapt.tails import Tails
@@ -87,7 +88,7 @@ class Refiner:
         self, layout: Layout, states: np.ndarray, errors: np.ndarray, value: float
     ) -> Layout:
         nowhere = np.zeros(len(layout.mesh), bool)
-        smallest = np.full(len(nowhere), 1e3 * data.SMALLEST * abs(layout.mesh.bounds).max())
+        smallest = np.full(len(nowhere), 1e3 * SMALLEST * abs(layout.mesh.bounds).max())
         padded = layout.padded(states, self._numerics.order_range[1])
         no_tails = Tails(Rest.stable(np.zeros(len(states)), len(nowhere)), nowhere, nowhere)
         return hp.next_layout(
