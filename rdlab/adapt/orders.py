@@ -34,9 +34,8 @@ def initial_orders(
         if numerics.order_rule == "tolerance":
             target = _INITIAL_SHARE * numerics.space_tolerance / np.sqrt(len(mesh))
             if numerics.adapts_mesh:
-                target *= (weights / keen_weights(data.layout, data.values, weights))[
-                    weights > 0
-                ].min(initial=1)
+                keen, present = keen_weights(data.layout, data.values, weights), weights > 0
+                target *= (weights[present] / keen[present]).min(initial=1)
             orders = orders if "order" in problem.space.model_fields_set else orders * 0
         else:  # where the paper's raising would come to rest
             assert adapt

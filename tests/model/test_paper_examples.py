@@ -100,6 +100,7 @@ def test_segregation_has_a_triple_junction_and_high_orders_on_its_borders():
     assert result.orders()[border].mean() > result.orders()[~border].mean() + 0.3
 
 
+@COARSE_ON_PURPOSE
 def test_cyclic_competition_winds_into_a_spiral():
     result = run("cyclic", {"domain.h": 0.16, "adapt.every": 3})
     for name in ("m1", "m2", "m3"):

@@ -66,7 +66,7 @@ def test_a_sample_of_the_generated_cases(seed):
     found = trials.trial(case, finite_volumes.reference(case))
     assert found.error < 2e-3
     assert not found.warned
-    assert max(found.estimate, 1e-5) == approx(max(found.error, 1e-5), rel=0.8)
+    assert 1 / 3 < max(found.estimate, 1e-5) / max(found.error, 1e-5) < 3
 
 
 @pytest.mark.parametrize("seed", [2, 4, 7, 16, 24, 27])

@@ -15,6 +15,7 @@ from rdlab.model.schemes import SCHEMES, Multistep
 from rdlab.run.adapting import moved
 from rdlab.run.start import start
 from rdlab.space.layout import Layout, Quadrature
+from rdlab.space.threads import computing
 from rdlab.stepping import multistep
 from rdlab.stepping.stepper import advance
 
@@ -86,7 +87,8 @@ def test_order_across_changes_of_layout(scheme, remeshing):
         return state.layout.norms(state.coefficients - exact)[0]
 
     problem = problem_for(scheme, Rational(1, 5000))
-    errors = [shuffling(problem.replace({"time.step": dt})) for dt in STEPS]
+    with computing():  # or NGSolve starts threads for each tiny matrix
+        errors = [shuffling(problem.replace({"time.step": dt})) for dt in STEPS]
     assert rate(STEPS, errors) == pytest.approx(SCHEMES[scheme].order, abs=0.25)
 
 

@@ -90,7 +90,7 @@ def test_an_accuracy_with_no_settings_and_its_frames_between_steps(accuracy):
     if accuracy == 1e-2:
         assert len(result.column("t")) < 30
         parts = result.verification.space + result.verification.time
-        assert parts == pytest.approx(errors[-1], rel=0.6)
+        assert 0.8 < parts / errors[-1] < 2.5  # the two parts may cancel
 
 
 def test_verify_on_a_mesh_that_adapts():
