@@ -23,7 +23,6 @@ SETTLING = 0.1  # of the run
 _FEW_STEPS = 10
 _UNRESOLVED, _GATHERED = 0.05, 0.025  # relative errors: of one step, and of the run
 _COARSE_TAIL = 1.25  # times the size that a run would choose for itself
-_FAR_AHEAD = 1e-3  # of a species' largest deviation from rest
 
 
 def of_stability(
@@ -114,13 +113,10 @@ def gathered(problem: Problem, t: float, error: float, is_full: bool) -> Iterato
 
 
 def of_tails(
-    equations: Equations, layout: Layout, state: np.ndarray, found: tails.Tails
+    equations: Equations, layout: Layout, is_ahead: np.ndarray, found: tails.Tails
 ) -> Iterator[tuple[str, str]]:
     """A warning if a fixed mesh is too coarse for the tail of a front."""
-    problem, mesh, background = equations.problem, layout.mesh, found.rest.background
-    deviations = layout.largest(layout.plus_constants(state, -background))
-    is_ahead = deviations < _FAR_AHEAD * deviations.max(axis=1, keepdims=True)
-    is_ahead = is_ahead[equations.recovering | (background != 0)].any(axis=0)
+    problem, mesh = equations.problem, layout.mesh
     widest = tails.largest_diameters(equations, found.rest, layout.orders)
     excess = mesh.diameters / widest * (found.unresolved & is_ahead)
     if excess.max() > _COARSE_TAIL:

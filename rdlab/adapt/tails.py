@@ -21,6 +21,7 @@ from rdlab.space.layout import Layout
 _QUIET = 0.03  # an element's variation, as a share of the species' largest value
 _MATTERS = 5  # powers of e by which the run could amplify a disturbance
 _UNRESOLVED, _WELL_RESOLVED = 1e-3, 1e-6  # an element's error over its own variation
+_FAR_AHEAD = 1e-3  # of a species' largest deviation from rest
 ROUNDING = 1e-15
 
 
@@ -28,6 +29,7 @@ class Tails(NamedTuple):
     """What a survey found. Each array has an entry for each element."""
 
     rest: Rest
+    growths: np.ndarray
     unresolved: np.ndarray
     delicate: np.ndarray  # resolved, but not so well that the element could be larger
 
@@ -84,7 +86,16 @@ def survey(
     unresolved = relative > _UNRESOLVED
     if unresolved.any():  # the tail moves on before the next survey
         unresolved |= mesh.leaves.spread(unresolved) & (steepness > 0) & (sizes > 0).all(axis=0)
-    return Tails(rest, unresolved, unresolved | (relative > _WELL_RESOLVED))
+    return Tails(rest, growth, unresolved, unresolved | (relative > _WELL_RESOLVED))
+
+
+def far_ahead(
+    equations: Equations, layout: Layout, state: np.ndarray, background: np.ndarray
+) -> np.ndarray:
+    """The elements where a species that could invade has hardly arrived."""
+    deviations = layout.largest(layout.plus_constants(state, -background))
+    is_faint = deviations < _FAR_AHEAD * deviations.max(axis=1, keepdims=True)
+    return is_faint[equations.recovering | (background != 0)].any(axis=0)
 
 
 def _top_modes(layout: Layout, padded: np.ndarray) -> np.ndarray:

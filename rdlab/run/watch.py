@@ -83,6 +83,9 @@ def _surveyed(setup: Setup, attempt: Attempt, state: State, found: dict[str, str
         return state
     linearised = Linearised(equations, layout, attempt.system.time(state.t), values)
     surveyed = tails.survey(linearised, values, state.rest.background, 0.0)
+    is_ahead = tails.far_ahead(equations, layout, values, state.rest.background)
     if surveyed.rest.growth * setup.problem.time.end >= _LONG_GROWTH:
-        found.update(doubts.of_tails(equations, layout, values, surveyed))
-    return replace(state, rest=surveyed.rest)
+        found.update(doubts.of_tails(equations, layout, is_ahead, surveyed))
+    # The middle of an excitable front is unstable too, but it pulls nothing.
+    growth = float(surveyed.growths[is_ahead].max(initial=0))
+    return replace(state, rest=surveyed.rest._replace(growth=growth))

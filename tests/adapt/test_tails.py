@@ -71,6 +71,15 @@ def test_a_fixed_mesh_that_is_too_coarse_warns_and_its_advice_helps(changes):
     assert way(run(FISHER.replace({**changes, "domain.h": size}))) == pytest.approx(WAY, rel=2e-3)
 
 
+def test_an_excitable_wave_is_not_held_to_the_steps_of_a_pulled_front():
+    """Those would shorten with the length of the run."""
+    short, long = (
+        rd.Simulation(rd.preset("barkley").replace({"time.end": end})) for end in (4, 400)
+    )
+    steps = [len(simulation.run(until=3).column("t")) for simulation in (short, long)]
+    assert steps[1] <= steps[0]
+
+
 def test_verify_is_not_fooled_when_every_run_fills_the_domain():
     coarse = FISHER.replace(
         {"domain.h": 40, "time.end": 150, "time.step": 0.5, "time.save_every": 10}

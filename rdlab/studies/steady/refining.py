@@ -90,7 +90,8 @@ class Refiner:
         nowhere = np.zeros(len(layout.mesh), bool)
         smallest = np.full(len(nowhere), 1e3 * SMALLEST * abs(layout.mesh.bounds).max())
         padded = layout.padded(states, self._numerics.order_range[1])
-        no_tails = Tails(Rest.stable(np.zeros(len(states)), len(nowhere)), nowhere, nowhere)
+        rest = Rest.stable(np.zeros(len(states)), len(nowhere))
+        no_tails = Tails(rest, np.zeros(len(nowhere)), nowhere, nowhere)
         return hp.next_layout(
             self._equations,
             self._demands,
