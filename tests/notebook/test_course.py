@@ -19,6 +19,7 @@ def sources(path, kind):
     return [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == kind]
 
 
+@pytest.mark.long
 @each_notebook
 def test_runs_top_to_bottom_with_no_complaint(path, tmp_path, monkeypatch):
     for name, value in private_environment(tmp_path).items():

@@ -52,7 +52,14 @@ RIGHT = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in TYPED.glob("*.toml")))
+LONG = {"gray_scott_square", "invasion_2d", "invasion_long", "ring_of_three"}
+FILES = [
+    pytest.param(path.stem, marks=[pytest.mark.long] if path.stem in LONG else [])
+    for path in sorted(TYPED.glob("*.toml"))
+]
+
+
+@pytest.mark.parametrize("name", FILES)
 def test_a_typed_file_gives_its_right_value(name):
     measure, right = RIGHT[name]
     result = run(rd.load(TYPED / f"{name}.toml"))

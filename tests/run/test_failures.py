@@ -152,5 +152,5 @@ def test_growth_too_fast_for_the_step_is_not_blamed_on_the_equations():
     problem = line(time, reaction="200*u*(1 - u)", initial="0.5*exp(-20*x)", diffusion=0.01)
     with pytest.raises(rd.SolverError, match=r"cause is the step.*grow at the rate 200") as caught:
         rd.Simulation(problem, warn=False).run()
-    mended = rd.solve(problem.replace(caught.value.remedy), progress=False)
+    mended = rd.Simulation(problem.replace(caught.value.remedy), warn=False).run()
     assert mended.integral("u") == pytest.approx(1, abs=1e-6)
