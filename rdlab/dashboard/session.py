@@ -4,39 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Any
 
 from rdlab import limits
+from rdlab.dashboard.choices import ViewChoices
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.live.player import Player
 from rdlab.model.problem import Problem
-from rdlab.results.result import Result
 
 Report = Callable[[str], None]  # is given the reason for a refusal, or "" once all is well
-
-
-@dataclass(frozen=True)
-class ViewChoices:
-    """The visitor's choices of what to draw. None stands for the default."""
-
-    time: float | None = None
-    field: str | None = None
-    estimate: str = "estimate"
-    mesh: bool | None = None
-    enlarged: bool = False
-    plane: tuple[str, float] | None = None
-    probe: tuple[float, ...] | None = None
-    line: tuple[tuple[float, ...], tuple[float, ...]] | None = None
-    trail: tuple[tuple[float, ...], ...] = ()
-    pinned: Result | None = None
-    difference: bool = False
-    stepping: bool = False  # show the present, even if the pinned run has no frame there
-    verified: tuple[Result, Any] | None = None
-
-    def shows_mesh(self, problem: Problem) -> bool:
-        return problem.numerics.adapts_mesh if self.mesh is None else self.mesh
 
 
 class Session:
@@ -94,7 +71,6 @@ class Session:
         return True
 
     def change(self, settings: Mapping[str, Any], report: Report | None = None) -> bool:
-        self.look(time=None)
         return self.attempt(lambda: self.player.change(settings), report)
 
     def load(self, read: Callable[[], Problem | None], report: Report | None = None) -> bool:
@@ -105,7 +81,7 @@ class Session:
                 return None
             started = self.player.load(visitor_limits.sealed(problem) if self.served else problem)
             self._started = started
-            self.view = ViewChoices(mesh=self.view.mesh, enlarged=self.view.enlarged)
+            self.view = self.view.for_another_problem()
             self.loads += 1
             self.player.play()
             started.add_done_callback(keep_old_run_paused)

@@ -29,15 +29,19 @@ class Raster:
     pixel centres along each, and `bounds` a row (low, high) for each. Pictures are indexed
     [row, column] with row 0 at the bottom, and are NaN outside the domain.
 
+    `window` has bounds to take instead of the whole domain's.
+
     `mesh` only lays the pixels out. Values and edges come from the mesh of the frame being drawn.
     """
 
-    def __init__(self, mesh: Mesh, pixels: int = 300, plane: Plane = None) -> None:
-        self.mesh, self._plane = mesh, plane
+    def __init__(
+        self, mesh: Mesh, pixels: int = 300, plane: Plane = None, window: Any = None
+    ) -> None:
+        self.mesh, self._plane, self._window = mesh, plane, window
         self.cut = _cut(mesh, plane)  # (axis number, position), or None below 3D
         self._kept = [a for a in range(mesh.dimension) if not self.cut or a != self.cut[0]]
         self.axes = tuple(COORDINATES[axis] for axis in self._kept)
-        self.bounds = mesh.bounds[self._kept]
+        self.bounds = mesh.bounds[self._kept] if window is None else np.array(window, float)
         sides = np.diff(self.bounds)[:, 0]
         counts = np.clip(pixels * sides / np.sqrt(sides.prod()), max(pixels // 16, 2), 3 * pixels)
         counts = counts.round().astype(int) if len(sides) == 2 else [3 * pixels]
@@ -63,7 +67,7 @@ class Raster:
 
     def coarser(self, pixels: int) -> Raster:
         if pixels not in self._coarser:
-            self._coarser[pixels] = Raster(self.mesh, pixels, self._plane)
+            self._coarser[pixels] = Raster(self.mesh, pixels, self._plane, self._window)
         return self._coarser[pixels]
 
     @property

@@ -39,6 +39,11 @@ class Record:
         if self._max_frames and len(self._frames) > self._max_frames:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
+    def forget_after(self, t: float) -> None:
+        """Of the frames. Rows are replaced as the run passes them again."""
+        self._frames = [frame for frame in self._frames if frame.t <= t]
+        self._offered = (len(self._frames) - 1) * self._stride + 1
+
     def close(self, frame: Frame, state: State) -> None:
         """The run has paused or stopped at this frame, and may or may not go on."""
 

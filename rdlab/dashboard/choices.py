@@ -1,0 +1,114 @@
+"""What the visitor is looking at, and the part of that which travels in the link."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from rdlab.formulas.tree import COORDINATES
+from rdlab.model.problem import Problem
+from rdlab.results.result import Result
+
+VIEWS = ("lab", "picture", "theory")
+THEMES = ("light", "dark")
+COLOUR_MAPS = ("viridis", "magma", "cividis", "turbo", "RdBu_r", "gray")
+Window = tuple[tuple[float, float], ...]
+
+_LONGEST_FIELD = 500  # characters
+
+
+@dataclass(frozen=True)
+class ViewChoices:
+    """The visitor's choices of what to draw. None stands for the default."""
+
+    page: str | None = None  # one of VIEWS
+    theme: str | None = None
+    time: float | None = None
+    field: str | None = None
+    side_by_side: bool = False
+    colour_map: str | None = None
+    contours: bool = False
+    estimate: str = "estimate"
+    mesh: bool | None = None
+    enlarged: bool = False
+    window: Window | None = None  # zoomed to these ends of each axis
+    plane: tuple[str, float] | None = None
+    probe: tuple[float, ...] | None = None
+    line: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    trail: tuple[tuple[float, ...], ...] = ()
+    pinned: Result | None = None
+    difference: bool = False
+    stepping: bool = False  # show the present, even if the pinned run has no frame there
+    verified: tuple[Result, Any] | None = None
+
+    def shows_mesh(self, problem: Problem) -> bool:
+        if self.mesh is None:
+            return problem.numerics.adapts_mesh and self.page in ("lab", None)
+        return self.mesh
+
+    def for_another_problem(self) -> ViewChoices:
+        """Only what is a matter of taste."""
+        kept = ("page", "theme", "colour_map", "contours", "mesh")
+        return ViewChoices(**{name: getattr(self, name) for name in kept})
+
+
+def as_link(view: ViewChoices) -> str:
+    """The keys to add to a link's fragment. Readers that lack a key ignore it."""
+    keys = {
+        "view": view.page,
+        "theme": view.theme,
+        "show": view.field,
+        "species": "all" if view.side_by_side else None,
+        "colours": view.colour_map,
+        "contours": "on" if view.contours else None,
+        "mesh": {True: "on", False: "off", None: None}[view.mesh],
+        "zoom": view.window and _listed([end for ends in view.window for end in ends]),
+        "cut": view.plane and f"{view.plane[0]},{view.plane[1]:.12g}",
+        "probe": view.probe and _listed(view.probe),
+    }
+    return urlencode({key: text for key, text in keys.items() if text}, safe=",*()/^")
+
+
+def from_link(fragment: str, problem: Problem) -> dict[str, Any]:
+    """The choices that a link makes. One that makes no sense is left at its default."""
+    keys, axes = dict(parse_qsl(fragment.lstrip("#?"))), min(problem.domain.dimension, 2)
+
+    def among(key: str, allowed: tuple[str, ...]) -> str | None:
+        return next((name for name in allowed if name.lower() == keys.get(key, "").lower()), None)
+
+    ends, probe = _numbers(keys.get("zoom", ""), 2 * axes), _numbers(keys.get("probe", ""), axes)
+    return {
+        "page": among("view", VIEWS),
+        "theme": among("theme", THEMES),
+        "field": keys.get("show", "")[:_LONGEST_FIELD] or None,
+        "side_by_side": keys.get("species") == "all",
+        "colour_map": among("colours", COLOUR_MAPS),
+        "contours": keys.get("contours") == "on",
+        "mesh": {"on": True, "off": False}.get(keys.get("mesh", "")),
+        "window": ends and tuple(zip(ends[::2], ends[1::2], strict=True)),
+        "plane": _plane(keys.get("cut", ""), problem),
+        "probe": probe,
+    }
+
+
+def _plane(text: str, problem: Problem) -> tuple[str, float] | None:
+    axis, _, rest = text.partition(",")
+    place = _numbers(rest, 1)
+    if not (problem.domain.dimension == 3 and axis in COORDINATES and place):
+        return None
+    low, high = problem.domain.bounds[COORDINATES.index(axis)]
+    return (axis, place[0]) if low < place[0] < high else None
+
+
+def _listed(numbers: Any) -> str:
+    return ",".join(f"{number:.9g}" for number in numbers)
+
+
+def _numbers(text: str, count: int) -> tuple[float, ...] | None:
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        return None
+    return numbers if len(numbers) == count and all(map(math.isfinite, numbers)) else None
