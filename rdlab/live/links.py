@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import base64
 import zlib
+from functools import lru_cache
 from urllib.parse import parse_qsl, urlencode
 
 from rdlab import limits
@@ -23,29 +24,34 @@ _DAMAGED = "This link is damaged, perhaps cut short. Copy the whole of it again.
 
 
 def encode(problem: Problem) -> str:
+    return "".join(parts(problem))
+
+
+def parts(problem: Problem) -> tuple[str, str]:
+    """The fragment up to its files, and the rest, which is long and seldom changes."""
     text, files = loading.pack(problem)
-    parts = {"problem": text.encode()} | {_FILE + name: data for name, data in files.items()}
-    fragment = urlencode({"v": VERSION} | {key: _squeezed(data) for key, data in parts.items()})
-    if len(fragment) > _LONGEST:
+    head = urlencode({"v": VERSION, "problem": _squeezed(text.encode())})
+    tail = _attached(tuple(files.items()))
+    if len(head) + len(tail) > _LONGEST:
         raise ProblemError("The problem's files are too large for a link. Download it instead.")
-    return fragment
+    return head, tail
 
 
 def decode(fragment: str) -> Problem | None:
     """None if the fragment is not about a problem. Nothing is read from the disk but presets."""
-    parts = dict(parse_qsl(fragment.lstrip("#?")))
-    if "preset" in parts:
-        return loading.preset(parts["preset"][:80])
-    if not parts.keys() & {"v", "problem"}:
+    entries = dict(parse_qsl(fragment.lstrip("#?")))
+    if "preset" in entries:
+        return loading.preset(entries["preset"][:80])
+    if not entries.keys() & {"v", "problem"}:
         return None
-    if parts.get("v", VERSION) != VERSION:
+    if entries.get("v", VERSION) != VERSION:
         raise ProblemError(
-            f"This rdlab reads links of format {VERSION}, not {parts['v']!r:.20}. Upgrade rdlab."
+            f"This rdlab reads links of format {VERSION}, not {entries['v']!r:.20}. Upgrade rdlab."
         )
-    if not parts.keys() >= {"v", "problem"}:
+    if not entries.keys() >= {"v", "problem"}:
         raise ProblemError(_DAMAGED)
     room, files = int(limits.SERVED_UPLOAD.value * 1e6), {}
-    for key, text in parts.items():
+    for key, text in entries.items():
         if key == "problem" or key.startswith(_FILE):
             files[key] = _expanded(text, room)
             room -= len(files[key])
@@ -53,6 +59,11 @@ def decode(fragment: str) -> Problem | None:
     return visitor_limits.read(
         source, {key.removeprefix(_FILE): data for key, data in files.items()}
     )
+
+
+@lru_cache(maxsize=8)
+def _attached(files: tuple[tuple[str, bytes], ...]) -> str:
+    return "".join("&" + urlencode({_FILE + name: _squeezed(data)}) for name, data in files)
 
 
 def _squeezed(data: bytes) -> str:
