@@ -86,7 +86,7 @@ def new_modes(
         holders = new.holders_in(old)
         correction = correction[:, holders] * (old.levels[holders] == new.levels)[:, None]
     added = target.packed(correction)
-    if target.mesh.curving:
+    if not target.mesh.is_even:
         added[:, target.starts] -= target.element_masses(added) / target.integrals[target.starts]
     return added
 

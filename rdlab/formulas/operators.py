@@ -7,7 +7,7 @@ What is left of them is `dx`, `dy` and `dz` of a scalar, `div` of a vector's com
 from __future__ import annotations
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING
 
 from rdlab.errors import ProblemError
@@ -31,6 +31,11 @@ def slope_name(name: str, axis: str) -> str:
     """
     field, _, axes = name.partition("@")
     return f"{field}@{''.join(sorted(axes + axis))}"
+
+
+def is_tangent_name(name: str) -> bool:
+    """Whether it names a derivative of a coordinate along a surface."""
+    return name.startswith(("x@", "y@", "z@"))
 
 
 def has_operators(tree: Tree, scope: Scope) -> bool:
@@ -138,11 +143,14 @@ _OF_VECTORS = {
 
 
 class ChainRule(Rewriting):
-    """Of a tree in components: leaves no derivatives but those of the `fields`, as names."""
+    """Of a tree in components: leaves no derivatives but those of the `fields`, as names.
 
-    def __init__(self, fields: Container[str]) -> None:
+    On a surface the coordinates are fields too: `x@y` is an entry of the projection onto it.
+    """
+
+    def __init__(self, fields: Container[str], scope: Scope) -> None:
         super().__init__()
-        self._fields = fields
+        self._fields, self._scope = fields, scope
         self._along = {axis: self._derivative(axis) for axis in COORDINATES}
 
     def of_call(self, node: Call) -> Tree:
@@ -153,15 +161,33 @@ class ChainRule(Rewriting):
             raise ProblemError("Its derivatives grow too long to work out. Nest fewer of them.")
         if not NOISES.isdisjoint(algebra.operations_in(*arguments)):
             raise ProblemError("Noise has no derivative. Take it out of the operator.")
-        axes = COORDINATES if node.operation == "div" else node.operation[1]
-        return algebra.total(self.along(*pair) for pair in zip(axes, arguments, strict=False))
+        if node.operation == "div":
+            return self.divergence(self.tangential(arguments))
+        return self.along(node.operation[1], arguments[0])
+
+    def tangential(self, vector: Sequence[Tree]) -> Sequence[Tree]:
+        if not self._scope.is_surface:
+            return vector
+        rows = ([slope_name(row, column) for column in COORDINATES] for row in COORDINATES)
+        return [algebra.dot(row, vector) for row in rows]
+
+    def divergence(self, vector: Sequence[Tree]) -> Tree:
+        """Of one that is tangential."""
+        slopes = list(map(self.along, COORDINATES, vector))
+        if power := float(self._scope.radial_power):
+            is_off_axis = call(">", "x", 1e-9 * self._scope.extent)
+            spreading = apply("where", is_off_axis, algebra.over(vector[0], "x"), slopes[0])
+            slopes.append(algebra.product(power, spreading))
+        return algebra.total(slopes)
 
     def along(self, axis: str, tree: Tree) -> Tree:
         return self._along[axis](tree)
 
     def _derivative(self, axis: str) -> Derivative:
         def of_name(name: str) -> Tree:
-            is_field = name.partition("@")[0] in self._fields
-            return slope_name(name, axis) if is_field else float(name == axis)
+            field, _, axes = name.partition("@")
+            if self._scope.is_surface and (field in self._fields or field in COORDINATES):
+                return f"{field}@{axes}{axis}"  # there the order of derivatives matters
+            return slope_name(name, axis) if field in self._fields else float(name == axis)
 
         return Derivative(of_name)

@@ -39,6 +39,12 @@ class Scope:
     seed: int = 0
     dimension: int = 3
     extent: float = 1.0
+    is_surface: bool = False  # then `dimension` is 3, and derivatives are along the surface
+    radial_power: int = 0  # the measure is x to this power, as x is a radius
+
+    @property
+    def element_dimension(self) -> int:
+        return self.dimension - self.is_surface
 
     @cached_property
     def with_operators(self) -> frozenset[str]:

@@ -45,10 +45,13 @@ class Fluxes:
 
 
 class Sampler:
-    """Points of a domain, located once for each mesh and sampled in any frame. NaN outside."""
+    """Points of a domain, located once for each mesh and sampled in any frame. NaN outside.
+
+    On a surface each stands for the nearest point of it.
+    """
 
     def __init__(self, mesh: Mesh, points: Any) -> None:
-        self.points = as_points(points, mesh.dimension)
+        self.points = as_points(points, mesh.space_dimension)
         elements, local = locate(mesh, self.points)
         self.inside = elements >= 0
         self.located = Points(mesh, elements[self.inside], local[self.inside, None])
@@ -107,7 +110,7 @@ def mesh_key(mesh: Mesh) -> tuple[Any, ...]:
     arrays = [mesh.points, mesh.elements, mesh.regions, mesh.twins]
     if mesh.curving:
         arrays.append(mesh.curving.displacement)
-    return mesh.region_names, *(array.tobytes() for array in arrays)
+    return mesh.region_names, mesh.symmetry, *(array.tobytes() for array in arrays)
 
 
 def same_domain(one: Mesh, other: Mesh) -> bool:

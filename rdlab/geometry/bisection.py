@@ -14,6 +14,7 @@ import numpy as np
 
 from rdlab.formulas.noise import scramble
 from rdlab.geometry import simplex
+from rdlab.model.symmetry import mean_orbits
 
 if TYPE_CHECKING:
     from rdlab.geometry.mesh import Mesh
@@ -74,7 +75,14 @@ class Leaves:
     @property
     def volumes(self) -> np.ndarray:
         """Likewise."""
-        return self.first.volumes[self.roots] * 0.5**self.levels
+        first = self.first
+        volumes = first.volumes[self.roots] * 0.5**self.levels
+        if not first.symmetry:
+            return volumes
+        radii = np.matvec(
+            simplex.barycentric(self.corners), first.points[first.elements[self.roots], 0]
+        )
+        return volumes * mean_orbits(first.symmetry, radii) / first.mean_orbits[self.roots]
 
     def halvings_to(self, diameters: np.ndarray) -> np.ndarray:
         """About how often each leaf must be halved to be no longer than this; or 0 or less."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from rdlab.geometry.first import first_mesh
 from rdlab.geometry.grading import graded
 from rdlab.geometry.imported import imported
@@ -23,7 +25,7 @@ def build_mesh(problem: Problem) -> Mesh:
         mesh = mesh_shape(domain, problem.order_range[1] + 2)
     if problem.domain.grade:
         mesh = graded(mesh, problem.domain.grade)
-    return mesh
+    return replace(mesh, symmetry=domain.symmetry) if domain.symmetry else mesh
 
 
 def check_on_mesh(problem: Problem, mesh: Mesh) -> None:

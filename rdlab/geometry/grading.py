@@ -27,7 +27,7 @@ def singular_corners(mesh: Mesh, interfaces: np.ndarray | None = None) -> np.nda
     inner, outer = _normal_moments(mesh, interfaces), _normal_moments(mesh, walls)
     bent = np.linalg.eigvalsh(inner)[:, -2] > _SHARP
     oblique = np.einsum("vab,vab->v", inner, outer) > _SHARP
-    pointed = np.linalg.eigvalsh(inner + outer)[:, 0] > _SHARP
+    pointed = np.linalg.eigvalsh(inner + outer)[:, -mesh.dimension] > _SHARP
     return np.flatnonzero(pointed & (bent | oblique | _is_concave(mesh, walls)))
 
 
@@ -39,7 +39,7 @@ def _unit_normals(mesh: Mesh, sides: np.ndarray) -> np.ndarray:
 def _normal_moments(mesh: Mesh, sides: np.ndarray) -> np.ndarray:
     """The mean of n n^T over the given facets at each vertex."""
     normals, corners = _unit_normals(mesh, sides), mesh.side_vertices(sides)
-    moments = np.zeros((len(mesh.points), mesh.dimension, mesh.dimension))
+    moments = np.zeros((len(mesh.points), mesh.space_dimension, mesh.space_dimension))
     np.add.at(moments, corners, (normals[:, :, None] * normals[:, None, :])[:, None])
     counts = np.bincount(corners.ravel(), minlength=len(mesh.points))
     return moments / np.maximum(counts, 1)[:, None, None]
@@ -50,7 +50,7 @@ def _is_concave(mesh: Mesh, walls: np.ndarray) -> np.ndarray:
     corners = mesh.side_vertices(walls)
     normals, centres = _unit_normals(mesh, walls), mesh.points[corners].mean(axis=1)
     concave = np.zeros(len(mesh.points), bool)
-    sharp = np.linalg.eigvalsh(_normal_moments(mesh, walls))[:, 0] > _SHARP
+    sharp = np.linalg.eigvalsh(_normal_moments(mesh, walls))[:, -mesh.dimension] > _SHARP
     for vertex in np.flatnonzero(sharp):
         here = (corners == vertex).any(axis=1)
         rays = centres[here] - mesh.points[vertex]

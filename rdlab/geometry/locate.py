@@ -6,6 +6,7 @@ import numpy as np
 
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.nearest import nearest
 
 _ON_THE_EDGE = 1e-9  # in barycentric coordinates
 _ON_A_CURVE = 1e-3  # a curved element follows the true boundary only approximately
@@ -14,7 +15,12 @@ _PAIRS_AT_ONCE = 500_000
 
 
 def locate(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's element (-1 outside the mesh) and reference coordinates."""
+    """Each point's element (-1 outside the mesh) and reference coordinates.
+
+    On a surface they are those of its nearest point.
+    """
+    if mesh.is_surface:
+        return nearest(mesh, points)
     grid = _Buckets(mesh)
     elements, reference = np.full(len(points), -1), np.zeros(points.shape)
     finite = np.flatnonzero((abs(points - mesh.points[0]) < 2 * mesh.extent).all(axis=1))

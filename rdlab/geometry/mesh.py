@@ -12,6 +12,7 @@ import numpy as np
 from rdlab.errors import ProblemError
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import Leaves
+from rdlab.model import symmetry
 from rdlab.readers.meshes.indexing import number_rows, rows_in
 
 
@@ -31,7 +32,8 @@ class Mesh:
     NGSolve orients its basis functions by vertex numbers, so one table of them then serves all
     elements. `twins` gives vertices that a periodic boundary joins the same number, and is
     ascending too. `native` is the curved NGSolve mesh that this one came from, if there is one.
-    `refinement` says how the mesh arose from a first mesh, if it did.
+    `refinement` says how the mesh arose from a first mesh, if it did. With a `symmetry`, x is a
+    radius, and each point stands for the circle or sphere through it: its orbit.
     """
 
     points: np.ndarray
@@ -43,6 +45,7 @@ class Mesh:
     curving: Curving | None = None
     native: Any = field(default=None, repr=False)
     refinement: Leaves | None = field(default=None, repr=False)
+    symmetry: str = ""
     _faces: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -51,7 +54,28 @@ class Mesh:
 
     @property
     def dimension(self) -> int:
+        """Of the elements."""
+        return self.elements.shape[1] - 1
+
+    @property
+    def space_dimension(self) -> int:
+        """How many coordinates a point has."""
         return self.points.shape[1]
+
+    @property
+    def is_surface(self) -> bool:
+        return self.dimension < self.space_dimension
+
+    @property
+    def is_even(self) -> bool:
+        """Whether every element spreads its measure evenly over the reference simplex."""
+        return not (self.curving or self.symmetry)
+
+    @property
+    def density_degree(self) -> int:
+        """Of the measure on the reference simplex, as a polynomial."""
+        degree = self.curving.degree if self.curving else 1
+        return self.dimension * (degree - 1) + symmetry.POWERS[self.symmetry] * degree
 
     def __len__(self) -> int:
         return len(self.elements)
@@ -73,7 +97,7 @@ class Mesh:
         points = self.points
         if self.curving:
             bulges, _ = self.map(self.curving.elements, simplex.lattice(self.dimension, 16))
-            points = np.vstack([points, bulges.reshape(-1, self.dimension)])
+            points = np.vstack([points, bulges.reshape(-1, self.space_dimension)])
         return np.column_stack([points.min(axis=0), points.max(axis=0)])
 
     @property
@@ -88,16 +112,41 @@ class Mesh:
 
     @cached_property
     def inverse_jacobians(self) -> np.ndarray:
-        return np.linalg.inv(self.jacobians)
+        return simplex.inverses(self.jacobians)
 
     @cached_property
     def determinants(self) -> np.ndarray:
-        return abs(np.linalg.det(self.jacobians))
+        return simplex.stretches(self.jacobians)
 
     @cached_property
     def volumes(self) -> np.ndarray:
-        """Of the straight elements."""
-        return self.determinants / math.factorial(self.dimension)
+        """Of the straight elements, or of the solids that they stand for."""
+        return self.determinants / math.factorial(self.dimension) * self.mean_orbits
+
+    @cached_property
+    def mean_orbits(self) -> np.ndarray:
+        return symmetry.mean_orbits(self.symmetry, self.points[self.elements, 0])
+
+    @cached_property
+    def orientations(self) -> np.ndarray:
+        """-1 where an element's vertices turn the wrong way, else 1.
+
+        On a surface neighbours agree, where they can, and a closed part faces outwards.
+        """
+        if not self.is_surface:
+            return np.sign(np.linalg.det(self.jacobians))
+        from scipy.sparse import coo_array, csgraph
+
+        # Each triangle is two nodes, one for each way round. Two that agree are joined.
+        pairs, facets = np.divmod(self.facet_sides, 3)
+        disagree = (facets[:, 0] % 2 == facets[:, 1] % 2) & (pairs[:, 0] != pairs[:, 1])
+        starts, ends = 2 * pairs[:, 0], 2 * pairs[:, 1] + disagree
+        links = np.append(starts, starts ^ 1), np.append(ends, ends ^ 1)
+        graph = coo_array((np.ones(2 * len(pairs)), links), shape=(2 * len(self),) * 2)
+        labels = csgraph.connected_components(graph, directed=False)[1]
+        signs = np.where(labels[::2] <= labels[1::2], 1, -1)
+        cones = signs * np.linalg.det(self.points[self.elements] - self.points.mean(axis=0))
+        return signs * np.where(np.bincount(self.components, cones) < 0, -1, 1)[self.components]
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -194,9 +243,15 @@ class Mesh:
 
     @cached_property
     def boundary_sides(self) -> dict[str, np.ndarray]:
-        """Positions in `facets.ravel()` for each name, and for "all". Interfaces are left out."""
+        """Positions in `facets.ravel()` for each name, and for "all".
+
+        Interfaces are left out, and so is the axis of a symmetry.
+        """
         first, second = self.facet_sides.T
         outside = first[first == second]
+        if self.symmetry:
+            radii = self.points[self.side_vertices(outside), 0].max(axis=1)
+            outside = outside[radii > symmetry.ON_AXIS * self.extent]
         named = {"all": outside}
         for name, corners in self.boundaries.items():
             found = rows_in(self.side_vertices(outside), np.sort(corners))

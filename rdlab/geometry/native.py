@@ -15,13 +15,15 @@ from rdlab.geometry.mesh import Curving, Mesh, assemble
 
 def from_ngsolve(native: ngsolve.Mesh) -> Mesh:
     """The simplices, names, periodic pairs and curving of an NGSolve mesh in 2D or 3D."""
-    source, dimension = native.ngmesh, native.dim
+    source, is_surface = native.ngmesh, _is_surface(native)
+    dimension = native.dim - is_surface
+    names = native.GetMaterials(), native.GetBoundaries(), native.GetBBoundaries()
     elements, regions = _simplices(source, dimension)
     facets, sides = _simplices(source, dimension - 1)
-    region_names, regions = _merge_equal(native.GetMaterials(), regions)
-    side_names, sides = _merge_equal(native.GetBoundaries(), sides)
+    region_names, regions = _merge_equal(names[is_surface], regions)
+    side_names, sides = _merge_equal(names[is_surface + 1], sides)
     boundaries = {name: facets[sides == number] for number, name in enumerate(side_names)}
-    points = np.array(source.Coordinates())[:, :dimension]
+    points = np.array(source.Coordinates())[:, : native.dim]
     twins = _twins(source, len(points))
     mesh = assemble(points, elements, regions, region_names, boundaries, twins)
     degree = native.GetCurveOrder()
@@ -31,9 +33,10 @@ def from_ngsolve(native: ngsolve.Mesh) -> Mesh:
     ranks = np.argsort(np.argsort(twins[elements] * len(points) + elements), axis=1)
     nodes = simplex.lattice(dimension, degree)
     theirs = simplex.barycentric(nodes)[:, ranks[:, :-1]].transpose(1, 0, 2)
-    position = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)[:dimension])
+    position = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)[: native.dim])
     everything = np.arange(len(mesh))
-    shift = position(mesh_points(native, everything[:, None], theirs)).reshape(theirs.shape)
+    shift = position(mesh_points(native, everything[:, None], theirs))
+    shift = shift.reshape(len(mesh), len(nodes), native.dim)
     shift -= mesh.map(everything, nodes)[0]
     curved = np.flatnonzero(abs(shift).max(axis=(1, 2)) > 1e-9 * mesh.sizes)
     if not len(curved):
@@ -76,13 +79,23 @@ def to_ngsolve(mesh: Mesh, anew: bool = False) -> ngsolve.Mesh:
 
 def mesh_points(native: ngsolve.Mesh, elements: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """NGSolve's array of points for these elements and reference coordinates (..., axis)."""
-    kind = (ngsolve.SEGM, ngsolve.TRIG, ngsolve.TET)[native.dim - 1]
-    template = native.MapToAllElements(ngsolve.IntegrationRule(kind, 0), ngsolve.VOL)[:1]
+    dimension = reference.shape[-1]
+    kind = (ngsolve.SEGM, ngsolve.TRIG, ngsolve.TET)[dimension - 1]
+    template = native.MapToAllElements(ngsolve.IntegrationRule(kind, 0), elements_of(native))[:1]
     points = np.repeat(template, reference[..., 0].size)
     points["nr"] = np.broadcast_to(elements, reference.shape[:-1]).ravel()
-    for axis in range(native.dim):
+    for axis in range(dimension):
         points["xyz"[axis]] = reference[..., axis].ravel()
     return points
+
+
+def elements_of(native: ngsolve.Mesh) -> Any:
+    """To NGSolve, a surface is the boundary of nothing."""
+    return ngsolve.BND if _is_surface(native) else ngsolve.VOL
+
+
+def _is_surface(native: ngsolve.Mesh) -> bool:
+    return native.dim == 3 and not native.ne
 
 
 def _deformation(curving: Curving, native: ngsolve.Mesh) -> Any:

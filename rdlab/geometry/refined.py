@@ -18,7 +18,7 @@ def mesh_of(leaves: Leaves) -> Mesh:
     if len(leaves) == len(first):
         return first
     elements, twins = _numbered(leaves)
-    points = np.empty((len(twins), first.dimension))
+    points = np.empty((len(twins), first.space_dimension))
     points[elements] = positions(first, leaves.roots, leaves.frames)
     points[: len(first.points)] = first.points
     return Mesh(
@@ -30,6 +30,7 @@ def mesh_of(leaves: Leaves) -> Mesh:
         twins=twins,
         curving=_curving(leaves, points[elements]),
         refinement=leaves,
+        symmetry=first.symmetry,
     )
 
 

@@ -16,6 +16,7 @@ from netgen import occ
 
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
+from rdlab.geometry import surfaces
 from rdlab.geometry.mesh import Mesh, assemble
 from rdlab.geometry.native import from_ngsolve
 from rdlab.geometry.structured import structured_mesh, ticks
@@ -36,6 +37,10 @@ class _UnitDomain:
         self.origin = domain.bounds[:, 0] * (domain.radius is None)
         self.low, self.high = self.place(domain.bounds.T)
         self.h = min(float(f"{domain.mesh_size / self.scale:.10g}"), 1.0)
+        self.radius, self.inner_radius, self.tube_radius = (
+            round((length or 0) / self.scale, 12)
+            for length in (domain.radius, domain.inner_radius, domain.tube_radius)
+        )
 
     def place(self, points: Any) -> np.ndarray:
         return np.round((np.asarray(points) - self.origin) / self.scale, 12)
@@ -43,7 +48,7 @@ class _UnitDomain:
     def box(self, region: Region) -> np.ndarray:
         """The region's lowest and highest corner, cut off just outside the domain."""
         ranges = region.ranges()
-        axes = COORDINATES[: self.domain.dimension]
+        axes = COORDINATES[: self.domain.space_dimension]
         corners = np.array([ranges.get(axis, (-np.inf, np.inf)) for axis in axes]).T
         return np.clip(self.place(corners), self.low - 0.1, self.high + 0.1)
 
@@ -56,6 +61,8 @@ def mesh_shape(domain: Domain, curve_order: int) -> Mesh:
     unit = _UnitDomain(domain)
     if domain.dimension == 1:
         mesh = _mesh_interval(unit)
+    elif domain.is_surface and not (domain.regions or domain.z):
+        mesh = _whole_surface(unit, curve_order)
     elif domain.structured:
         mesh = structured_mesh(domain, np.array([unit.low, unit.high]), unit.h, unit.boxes())
     else:
@@ -75,6 +82,12 @@ def check_regions(domain: Domain, mesh: Mesh) -> None:
         if name not in mesh.region_names:
             message = "It lies outside the domain, or later regions cover it. Move or remove it."
             raise ProblemError(message, f"domain.regions.{name}")
+
+
+def _whole_surface(unit: _UnitDomain, curve_order: int) -> Mesh:
+    if unit.tube_radius:
+        return surfaces.torus(unit.radius, unit.tube_radius, unit.h, curve_order)
+    return surfaces.sphere(unit.radius, unit.h, curve_order)
 
 
 def _sound_mesh(unit: _UnitDomain, curve_order: int) -> Mesh:
@@ -132,7 +145,10 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
         side.name = _side_name(unit, side)
     for axis in dict.fromkeys(domain.periodic):
         _join(unit, sides, axis)
-    generated = occ.OCCGeometry(shape, dim=domain.dimension).GenerateMesh(maxh=unit.h, **SERIAL)
+    geometry = occ.OCCGeometry(shape, dim=domain.space_dimension)
+    # Netgen would follow a curved solid as closely as if its elements were straight.
+    options = {"curvaturesafety": 1.0} if domain.radius and domain.space_dimension == 3 else {}
+    generated = geometry.GenerateMesh(maxh=unit.h, **SERIAL, **options)
     if not len(generated.Elements2D() if domain.dimension == 2 else generated.Elements3D()):
         raise RuntimeError("it made no elements")
     native = ngsolve.Mesh(generated)
@@ -140,6 +156,8 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
         return from_ngsolve(native)
     native.Curve(curve_order)
     mesh = from_ngsolve(native)
+    if domain.space_dimension == 3:
+        return replace(mesh, native=None)
     # The same mesh at its true size, for `Result.gridfunction`.
     generated.Scale(unit.scale)
     generated.SetGeometry(occ.OCCGeometry(shape.Scale((0, 0, 0), unit.scale), dim=2))
@@ -151,16 +169,32 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
 def _outline(unit: _UnitDomain) -> Any:
     domain = unit.domain
     if domain.radius:
-        disk = occ.Circle((0, 0), 0.5).Face()
-        if domain.inner_radius:
-            return disk - occ.Circle((0, 0), round(domain.inner_radius / unit.scale, 12)).Face()
-        return disk
+        whole = _round_shape(unit, unit.radius)
+        return whole - _round_shape(unit, unit.inner_radius) if unit.inner_radius else whole
     if domain.points:
         face = _polygon(unit.place(domain.points))
         for hole in domain.holes:
             face -= _polygon(unit.place(hole))
         return face
     return _box(unit.low, unit.high)
+
+
+def _round_shape(unit: _UnitDomain, radius: float) -> Any:
+    centre, low, high = (0, 0, 0), unit.low[-1], unit.high[-1]
+    match unit.domain.shape:
+        case "ball":
+            return occ.Sphere(centre, radius)
+        case "cylinder":
+            return occ.Cylinder((0, 0, low), occ.Z, radius, high - low)
+        case "sphere":
+            slab = _box(np.array([-2 * radius] * 2 + [low]), np.array([2 * radius] * 2 + [high]))
+            whole = occ.Sphere(centre, radius).faces[0]
+            return whole * slab if unit.domain.z else whole
+        case "torus":
+            plane = occ.WorkPlane(occ.Axes((radius, 0, 0), n=occ.Y, h=occ.X))
+            section = plane.Circle(unit.tube_radius).Face()
+            return section.Revolve(occ.Axis(centre, occ.Z), 360).faces[0]
+    return occ.Circle((0, 0), radius).Face()
 
 
 def _polygon(outline: Any) -> Any:
@@ -226,6 +260,8 @@ def _side_name(unit: _UnitDomain, side: Any) -> str:
                 if abs(centre[axis] - level[axis]) < _CLOSE:
                     return name
         return "interface"
+    if domain.space_dimension == 3:
+        return _round_side_name(unit, side)
     start, end = side.parameter_interval
     point = side.Value(start + 0.4142 * (end - start))  # off-centre, where a cut may be tangent
     on_side = (point.x, point.y)
@@ -236,6 +272,27 @@ def _side_name(unit: _UnitDomain, side: Any) -> str:
         outlines = [("outer", domain.points), *(("inner", hole) for hole in domain.holes)]
         gaps = [(n, polygons.distance(unit.place(o).tolist(), on_side)) for n, o in outlines]
     return next((name for name, gap in gaps if gap < _CLOSE), "interface")
+
+
+def _round_side_name(unit: _UnitDomain, side: Any) -> str:
+    """Of a face of a ball or cylinder, or an edge on a sphere or torus."""
+    if unit.domain.is_surface:
+        if side.mass < _CLOSE:  # a pole
+            return "interface"
+        start, end = side.parameter_interval
+        points = [side.Value(along) for along in np.linspace(start, end, 5)]
+    else:
+        points = [side.surf.Value(u, v) for u in (0.1, 0.7) for v in (0.2, 0.5)]
+    places = np.array([(point.x, point.y, point.z) for point in points])
+    radii = np.linalg.norm(places[:, : 2 if unit.domain.z else 3], axis=1)
+    gaps = {
+        "bottom": places[:, 2] - unit.low[2],
+        "top": places[:, 2] - unit.high[2],
+        "outer": radii - unit.radius,
+        "inner": radii - unit.inner_radius,
+    }
+    on = (name for name in unit.domain.boundary_names if abs(gaps[name]).max() < _CLOSE)
+    return next(on, "interface")
 
 
 def _join(unit: _UnitDomain, sides: list[Any], axis: str) -> None:

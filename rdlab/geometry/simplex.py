@@ -46,6 +46,22 @@ def lattice(dimension: int, degree: int) -> np.ndarray:
     return multi_indices(dimension, degree) / max(degree, 1)
 
 
+def subdivision(dimension: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
+    """Freudenthal's cutting of the reference simplex into parts**dimension: points and cells.
+
+    >>> [len(array) for array in subdivision(2, 3)]
+    [10, 9]
+    """
+    corners = np.array(list(itertools.product(range(parts), repeat=dimension)))
+    moves = np.eye(dimension, dtype=int)[list(itertools.permutations(range(dimension)))]
+    walks = np.pad(moves.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+    cells = (corners[:, None, None] + walks).reshape(-1, dimension + 1, dimension)
+    cells = np.diff(cells, axis=2, prepend=0)
+    cells = cells[(cells >= 0).all(axis=(1, 2))]
+    points, numbers = np.unique(cells.reshape(-1, dimension), axis=0, return_inverse=True)
+    return points / parts, numbers.reshape(-1, dimension + 1)
+
+
 def bernstein(points: np.ndarray, degree: int, derivative: int | None = None) -> np.ndarray:
     """The Bernstein polynomials, or their derivatives along an axis: (point, polynomial)."""
     exponents = lattice_weights(points.shape[1], degree)
@@ -62,6 +78,23 @@ def bernstein(points: np.ndarray, degree: int, derivative: int | None = None) ->
         return exponents[:, vertex] * product(exponents - np.eye(len(powers), dtype=int)[vertex])
 
     return (product(exponents) if derivative is None else along(derivative) - along(-1)) * scale
+
+
+def stretches(jacobians: np.ndarray) -> np.ndarray:
+    """By how much maps (..., physical axis, reference axis) multiply a length, area or volume."""
+    if jacobians.shape[-2:] == (3, 2):
+        return np.linalg.norm(np.cross(jacobians[..., 0], jacobians[..., 1]), axis=-1)
+    return abs(np.linalg.det(jacobians))
+
+
+def inverses(jacobians: np.ndarray) -> np.ndarray:
+    """Of such maps. On a surface they take a vector's tangential part."""
+    if jacobians.shape[-2:] != (3, 2):
+        return np.linalg.inv(jacobians)
+    first, second = jacobians[..., 0], jacobians[..., 1]
+    normals = np.cross(first, second)
+    normals /= np.vecdot(normals, normals)[..., None]
+    return np.stack([np.cross(second, normals), np.cross(normals, first)], axis=-2)
 
 
 def diameters(corners: np.ndarray) -> np.ndarray:

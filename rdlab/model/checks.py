@@ -38,7 +38,7 @@ def check_on_domain(
     """The checks that need to know the mesh's dimension and names."""
     extent = float(np.diff(problem.domain.bounds).max())
     formulas = Formulas(problem, regions, dimension, extent)
-    for use in uses(problem, dimension):
+    for use in uses(problem, formulas.scope.dimension):
         if isinstance(use.value, Mapping):
             _check_regions(use, {region: problem.domain.groups(region) for region in regions})
         for key, formula in leaves(use.value, use.key):
@@ -64,8 +64,8 @@ def check_on_domain(
                 raise ProblemError(message, f"{key}.boundary.{side}")
     if problem.front:
         for key, point in (("start", problem.front.start), ("end", problem.front.end)):
-            if len(point) != dimension:
-                message = f"{list(point)} must have {dimension} coordinates, like the domain."
+            if len(point) != (count := formulas.scope.dimension):
+                message = f"{list(point)} must have {count} coordinates, like the domain."
                 raise ProblemError(message, f"front.{key}")
         if problem.front.start == problem.front.end:
             raise ProblemError("This is the same point as front.start. Move it.", "front.end")
@@ -132,7 +132,11 @@ def _check_field(key: str, value: Any, formulas: Formulas) -> None:
     if data := domain.mesh_data:
         point = data.points[data.elements[0]].mean(axis=0)
     elif domain.radius:
-        point = ((domain.radius + (domain.inner_radius or 0)) / 2, 0)
+        point = domain.bounds.mean(axis=1)
+        across = domain.radius**2 - (point[-1] ** 2 if domain.shape == "sphere" else 0)
+        point[0] = math.sqrt(across) + (domain.tube_radius or 0)
+        if not domain.is_surface:
+            point[0] = (domain.radius + (domain.inner_radius or 0)) / 2
     else:
         point = domain.points[0] if domain.points else domain.bounds.mean(axis=1)
     try:

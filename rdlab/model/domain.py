@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from rdlab import limits
 from rdlab.errors import ProblemError, suggest
 from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
-from rdlab.model import polygons
+from rdlab.model import polygons, symmetry
 from rdlab.model.table import FrozenDict, Interval, Named, Point, Positive, Table, Whole
 from rdlab.readers.attachments import File, attach
 from rdlab.readers.meshes import objects
@@ -26,6 +26,7 @@ class _Shape(NamedTuple):
     dimension: int
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
+    is_surface: bool = False
 
 
 _SHAPES = {
@@ -35,6 +36,10 @@ _SHAPES = {
     "disk": _Shape(2, ("radius",)),
     "annulus": _Shape(2, ("radius", "inner_radius")),
     "polygon": _Shape(2, ("points",), ("holes",)),
+    "ball": _Shape(3, ("radius",), ("inner_radius",)),
+    "cylinder": _Shape(3, ("radius", "z"), ("inner_radius",)),
+    "sphere": _Shape(2, ("radius",), ("z",), is_surface=True),
+    "torus": _Shape(2, ("radius", "tube_radius"), is_surface=True),
 }
 SHAPE_KEYS = (
     "shape",
@@ -43,6 +48,7 @@ SHAPE_KEYS = (
     "z",
     "radius",
     "inner_radius",
+    "tube_radius",
     "points",
     "holes",
     "regions",
@@ -97,8 +103,10 @@ class Domain(Table):
     z: Interval | None = None
     radius: Positive | None = None
     inner_radius: Positive | None = None
+    tube_radius: Positive | None = None
     points: tuple[Point, ...] = ()
     holes: tuple[tuple[Point, ...], ...] = ()
+    symmetry: Literal["", "cylindrical", "spherical", "axial"] = ""
     h: Positive | None = None
     structured: StrictBool = False
     grade: Annotated[Whole, Field(ge=0, le=36)] = 0
@@ -121,8 +129,19 @@ class Domain(Table):
 
     @property
     def dimension(self) -> int:
+        """Of the elements: 2 on a surface."""
         data = self._outline
         return data.dimension if data else _SHAPES[self.shape].dimension
+
+    @property
+    def is_surface(self) -> bool:
+        data = self._outline
+        return data.points.shape[1] > data.dimension if data else _SHAPES[self.shape].is_surface
+
+    @property
+    def space_dimension(self) -> int:
+        """How many coordinates a point has."""
+        return self.dimension + self.is_surface
 
     @property
     def _outline(self) -> MeshData | None:
@@ -136,18 +155,38 @@ class Domain(Table):
         if data := self.mesh_data:
             return data.bounds
         if self.radius:
-            return np.array([[-self.radius, self.radius]] * 2)
+            return self._round_bounds(self.radius)
         if self.points:
             return np.array([np.min(self.points, axis=0), np.max(self.points, axis=0)]).T
         return np.array([self.x, self.y, self.z][: self.dimension])
 
+    def _round_bounds(self, radius: float) -> np.ndarray:
+        """They are all about the z axis."""
+        low, high = self.z or (-radius, radius)
+        if self.tube_radius:
+            radius, low, high = radius + self.tube_radius, -self.tube_radius, self.tube_radius
+        elif self.shape == "sphere":
+            low, high = max(low, -radius), min(high, radius)
+            radius = math.sqrt(radius**2 - max(low, -high, 0) ** 2)
+        return np.array([(-radius, radius), (-radius, radius), (low, high)][: self.space_dimension])
+
+    def _round_measure(self, radius: float) -> float:
+        inner, height = self.inner_radius or 0, float(np.diff(self.bounds[-1])[0])
+        ring = math.pi * (radius**2 - inner**2)
+        return {
+            "ball": 4 / 3 * math.pi * (radius**3 - inner**3),
+            "cylinder": ring * height,
+            "sphere": 2 * math.pi * radius * height,
+            "torus": 2 * math.pi**2 * radius * height,
+        }.get(self.shape, ring)
+
     @property
     def measure(self) -> float:
-        """Length, area or volume."""
+        """Length, area or volume, whatever the symmetry."""
         if data := self.mesh_data:
             return float(data.volumes.sum())
         if self.radius:
-            return math.pi * (self.radius**2 - (self.inner_radius or 0) ** 2)
+            return self._round_measure(self.radius)
         if self.points:
             return abs(polygons.area(self.points)) - sum(abs(polygons.area(h)) for h in self.holes)
         return float(np.prod(np.diff(self.bounds)))
@@ -174,6 +213,8 @@ class Domain(Table):
         if self.structured:
             return self._structured_elements
         sides = np.diff(self.bounds)[:, 0]
+        if self.is_surface:
+            sides = np.full(2, math.sqrt(self.measure))
         with np.errstate(over="ignore"):
             cells = np.prod(np.maximum(sides / self.mesh_size, 1)) * self.measure / np.prod(sides)
         return float(_ELEMENTS_PER_CELL[self.dimension] * cells)
@@ -197,7 +238,11 @@ class Domain(Table):
         if self.x:
             axes = [axis for axis in COORDINATES[: self.dimension] if axis not in self.periodic]
             return tuple(side for axis in axes for side in SIDES[axis])
-        return ("outer", "inner") if self.inner_radius or self.holes else ("outer",)
+        if self.radius and self.is_surface:
+            low, high = self.z or (-math.inf, math.inf)
+            return ("bottom",) * (low > -self.radius) + ("top",) * (high < self.radius)
+        walls = ("outer", "inner") if self.inner_radius or self.holes else ("outer",)
+        return (*walls, "bottom", "top") if self.z else walls
 
     @property
     def region_names(self) -> tuple[str, ...]:
@@ -223,13 +268,13 @@ class Domain(Table):
                 raise ProblemError(f"This is required. {takes}", key)
             if key not in shape.required + shape.optional and getattr(self, key):
                 raise ProblemError(f"This does not belong here. {takes}", key)
-        if self.inner_radius and self.radius and self.inner_radius >= self.radius:
-            message = f"{self.inner_radius:g} must be smaller than the radius, {self.radius:g}."
-            raise ProblemError(message, "inner_radius")
+        if self.radius:
+            self._check_round(self.radius)
         if self.points:
             polygons.check(self.points, self.holes)
         self._check_axes(self.periodic, "periodic")
         self._check_size()
+        self._check_symmetry()
         for name, boxes in self.regions.items():
             self._check_region(name, boxes)
         return self
@@ -244,10 +289,25 @@ class Domain(Table):
         if self.geometry:  # no element has fewer unknowns than this
             limits.DOFS.check(self.expected_elements * (self.dimension + 1), "h", "Use a larger h")
         self._check_size()
+        self._check_symmetry()
         return self
 
+    def _check_round(self, radius: float) -> None:
+        for key in ("inner_radius", "tube_radius"):
+            if (length := getattr(self, key) or 0) >= radius:
+                raise ProblemError(f"{length:g} must be smaller than the radius, {radius:g}.", key)
+        if not 1e-50 < radius < 1e50:
+            raise ProblemError("It must lie between 1e-50 and 1e50. Use other units.", "radius")
+        if self.is_surface and self.z and (self.z[0] >= radius or self.z[1] <= -radius):
+            message = f"This misses the sphere, which spans [{-radius:g}, {radius:g}]. Move it."
+            raise ProblemError(message, "z")
+
+    def _check_symmetry(self) -> None:
+        if self.symmetry:
+            symmetry.check(self.symmetry, self.bounds, self.periodic)
+
     def _check_size(self) -> None:
-        sides = np.diff(self.bounds)[:, 0]
+        sides = np.sort(np.diff(self.bounds)[:, 0])[-self.dimension :]
         if not 1e-50 < sides.min() <= sides.max() < 1e50:
             raise ProblemError("Its sides must lie between 1e-50 and 1e50. Use other units.")
         if sides.min() < 1e-5 * sides.max():
@@ -255,7 +315,7 @@ class Domain(Table):
 
     def _check_axes(self, axes: Any, key: str) -> None:
         for axis in axes:
-            if axis not in COORDINATES[: self.dimension]:
+            if axis not in COORDINATES[: self.space_dimension]:
                 raise ProblemError(f"The domain has no {axis} axis. Remove it.", key)
 
     def _check_region(self, name: str, boxes: tuple[Region, ...]) -> None:

@@ -11,7 +11,7 @@ from rdlab.formulas.grammar import parse
 from rdlab.formulas.operators import ChainRule, InComponents, has_operators, is_vector
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import DEFAULT_REGION, REGION, Call, Tree, call
-from rdlab.model import initial
+from rdlab.model import initial, symmetry
 from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:
@@ -52,8 +52,10 @@ class Formulas:
             constants={name: parameter.value for name, parameter in problem.parameters.items()},
             definitions={name: tree_of(text) for name, text in problem.definitions.items()},
             seed=problem.seed,
-            dimension=dimension or problem.domain.dimension,
+            dimension=(dimension or self.domain.dimension) + self.domain.is_surface,
             extent=extent,
+            is_surface=self.domain.is_surface,
+            radial_power=symmetry.POWERS[self.domain.symmetry],
         )
 
     def program(self, *values: Any) -> Program:
@@ -78,7 +80,7 @@ class Formulas:
         if not has_operators(tree, self.scope):
             return [tree]
         tree = in_components(tree) if may_be_vector else in_components.scalar(tree)
-        tree = ChainRule(self._species)(tree)
+        tree = ChainRule(self._species, self.scope)(tree)
         return tree.arguments if isinstance(tree, Call) and is_vector(tree) else [tree]
 
     def typed(self, value: Any) -> Tree:

@@ -14,6 +14,7 @@ from rdlab.errors import ProblemError
 from rdlab.frames.frame import State
 from rdlab.frames.sampling import as_points
 from rdlab.geometry.bisection import Leaves
+from rdlab.geometry.nearest import on_surface
 from rdlab.geometry.refined import mesh_of
 from rdlab.model.problem import Problem
 from rdlab.run import twin
@@ -87,7 +88,9 @@ def with_stroke(
         raise ProblemError(
             f"Cannot paint {value} within {radius}. Give numbers, the radius above 0."
         )
-    stroke = Stroke(as_points(points, state.layout.mesh.dimension), radius)
+    first = state.layout.mesh.first
+    centres = as_points(points, first.space_dimension)
+    stroke = Stroke(on_surface(first, centres) if first.is_surface else centres, radius)
     state = restarted(setup, _caught_up(setup, state))
     if value < 0 and state.unsigned[species]:
         others = np.arange(len(state.unsigned)) != species

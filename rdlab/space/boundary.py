@@ -80,7 +80,7 @@ class Facets(Points):
     def weights(self) -> np.ndarray:
         dimension = self.mesh.dimension
         normals = simplex.facet_normals(dimension)[self.which, None, None] @ self.inverse_jacobians
-        stretch = np.linalg.norm(normals[..., 0, :], axis=-1) * self.determinants
+        stretch = np.linalg.norm(normals[..., 0, :], axis=-1) * self.densities
         return stretch * self.rule.weights / math.factorial(dimension - 1)
 
     def checked(self, program: Program, t: float, key: str, least: float = -np.inf) -> np.ndarray:

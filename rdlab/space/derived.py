@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rdlab.errors import ProblemError, suggest
+from rdlab.formulas.operators import is_tangent_name
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import COORDINATES, REGION
 from rdlab.model.names import operator_spelling
@@ -34,7 +35,7 @@ class Derived:
         vectors = dict(zip(species, state, strict=True))
         used = [name for name in program.inputs if name.partition("@")[0] in vectors]
         for name in program.inputs.keys() - {*used, *program.integrals, "t", REGION}:
-            if name not in COORDINATES[: layout.mesh.dimension]:
+            if name not in COORDINATES[: scope.dimension] and not is_tangent_name(name):
                 advice = operator_spelling(name, species) or suggest(name, species)
                 raise ProblemError(f"Unknown species {name!r}. {advice}")
         self._padded = {name: layout.padded(self._vector(name, vectors)) for name in used}
@@ -75,7 +76,8 @@ class Derived:
 
 def gradient(layout: Layout, vector: np.ndarray) -> np.ndarray:
     """Inside each element: (axis, dof)."""
-    return layout.project(lambda b: gradient_on(b, vector), layout.mesh.dimension, Quadrature())
+    count = layout.mesh.space_dimension
+    return layout.project(lambda batch: gradient_on(batch, vector), count, Quadrature())
 
 
 def gradient_on(batch: Batch, vector: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ class Diffusivity:
         self._names = list(problem.species)
         # A jump inside an element needs many points. On a given mesh it is the user's to place.
         rough = self.program.discontinuous and self.program.uses(*COORDINATES)
-        rule = Quadrature.for_rough_data(formulas.scope.dimension)
+        rule = Quadrature.for_rough_data(formulas.scope.element_dimension)
         self.least_degree = rule.least // 2 if rough and problem.numerics.adapts_mesh else 0
         self._floor = (_NEGLIGIBLE_SPREAD * formulas.scope.extent) ** 2 / problem.time.end
 
@@ -75,7 +75,7 @@ class Diffusivity:
             floor = np.where(largest > 0, _CONTRAST * largest, _SEALED * self._floor)
             lift = np.where(lowest <= 0, floor, 0)
             tensors = tensors + lift[..., None, None] * np.eye(tensors.shape[-1])
-        return tensors * np.eye(points.mesh.dimension) if self.scalar else tensors
+        return tensors * np.eye(points.mesh.space_dimension) if self.scalar else tensors
 
     def floors(self, mesh: Mesh, t: float, means: np.ndarray) -> np.ndarray:
         """For each element, the value at which it is held where it vanishes."""
@@ -103,11 +103,12 @@ class Diffusivity:
         return self.nonlinear or not self.program.inputs or self.at_centres(mesh, t) > 0
 
     def _evaluate(self, points: Points, variables: Mapping[str, Any]) -> np.ndarray:
-        size = 1 if self.scalar else points.mesh.dimension
+        size = 1 if self.scalar else points.mesh.space_dimension
         tensors = np.empty((points.shape[0], points.shape[1] if self.varies_inside else 1, size**2))
         for number, entry in enumerate(self.program(variables)):
             tensors[..., number] = entry
-        return tensors.reshape(*tensors.shape[:2], size, size)
+        square = tensors.reshape(*tensors.shape[:2], size, size)
+        return _along_surface(square, points) if points.mesh.is_surface and size > 1 else square
 
     def _check(self, tensors: np.ndarray, points: Points, variables: Mapping[str, Any]) -> None:
         sizes = abs(tensors).max(axis=(2, 3))
@@ -132,6 +133,13 @@ class Diffusivity:
         value = np.squeeze(tensors[at]).round(12).tolist()
         advice = "Change the formula so that it is nowhere negative, for example with max(...)."
         raise StageError(f"The diffusivity {value} is {fault} at {where}. {advice}", self.key)
+
+
+def _along_surface(tensors: np.ndarray, points: Points) -> np.ndarray:
+    """Their tangential parts. The normal gets the mean of the rest, so that they have inverses."""
+    tangential = points.projections @ tensors @ points.projections
+    means = np.trace(tangential, axis1=2, axis2=3)[..., None, None] / 2
+    return tangential + means * (np.eye(3) - points.projections)
 
 
 def _lowest_eigenvalues(tensors: np.ndarray) -> np.ndarray:

@@ -40,13 +40,13 @@ class Quadrature:
 
 
 class Block:
-    """Elements of one order that are all straight or all curved."""
+    """Elements of one order that are all straight or all curved. A symmetry curves them all."""
 
     def __init__(self, layout: Layout, elements: np.ndarray, order: int) -> None:
         """The next block of a layout that is being laid out."""
         mesh, start, self._starts = layout.mesh, layout.size, layout.starts
         self.mesh, self.elements, self.order = mesh, elements, order
-        self.curved = bool(mesh.curved[elements[0]] >= 0)
+        self.curved = bool(mesh.curved[elements[0]] >= 0 or mesh.symmetry)
         self.modes = reference.modes(mesh.dimension, order)
         self.span = slice(start, start + len(elements) * self.modes)
         self.volumes = mesh.volumes[elements]
@@ -77,9 +77,7 @@ class Block:
 
     @cached_property
     def _curved_mass(self) -> np.ndarray:
-        assert self.mesh.curving
-        exact = Quadrature(self.mesh.dimension * (self.mesh.curving.degree - 1))
-        batch = Batch(self, slice(None), exact)
+        batch = Batch(self, slice(None), Quadrature(self.mesh.density_degree))
         return (batch.table.T * batch.weights[:, None]) @ batch.table
 
 
@@ -97,7 +95,7 @@ class Batch(Points):
 
     @cached_property
     def weights(self) -> np.ndarray:
-        return self.determinants * (self.rule.weights / math.factorial(self.mesh.dimension))
+        return self.densities * (self.rule.weights / math.factorial(self.mesh.dimension))
 
     def sample(self, vectors: np.ndarray) -> np.ndarray:
         """(..., dof) as values (..., element, point)."""
@@ -128,7 +126,7 @@ class Layout:
         self.blocks: list[Block] = []
         self.starts = np.empty(len(mesh), int)
         self.size = 0
-        kinds = 2 * self.orders + (mesh.curved >= 0)
+        kinds = 2 * self.orders + ((mesh.curved >= 0) | bool(mesh.symmetry))
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
             block = Block(self, np.flatnonzero(kinds == kind), kind // 2)
             self.starts[block.elements] = np.arange(self.size, block.span.stop, block.modes)
@@ -180,7 +178,7 @@ class Layout:
     def transfer(self, vectors: np.ndarray, target: Layout) -> np.ndarray:
         """The same functions at other orders. Each element keeps its mass."""
         moved = target.packed(self.padded(vectors))
-        if self.mesh.curving:  # there the higher modes hold some of the mass
+        if not self.mesh.is_even:  # there the higher modes hold some of the mass
             lost = self.element_masses(vectors) - target.element_masses(moved)
             moved[..., target.starts] += lost / target.integrals[target.starts]
         return moved
@@ -195,7 +193,7 @@ class Layout:
         return vector
 
     def element_masses(self, vectors: np.ndarray) -> np.ndarray:
-        if not self.mesh.curving:
+        if self.mesh.is_even:
             return vectors[..., self.starts] * self.mesh.volumes
         return self.padded(vectors * self.integrals).sum(axis=-1)
 

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.formulas.operators import is_tangent_name
 from rdlab.formulas.program import Program
 from rdlab.formulas.tree import COORDINATES, REGION
+from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
+from rdlab.model import symmetry
 from rdlab.space import reference
 
 _MANY_POINTS = 5000
@@ -45,14 +48,48 @@ class Points:
     @cached_property
     def inverse_jacobians(self) -> np.ndarray:
         if self._curved:
-            return np.linalg.inv(self.jacobians)
+            return simplex.inverses(self.jacobians)
         return self.mesh.inverse_jacobians[self.elements, None]
 
     @cached_property
     def determinants(self) -> np.ndarray:
         if self._curved:
-            return abs(np.linalg.det(self.jacobians))
+            return simplex.stretches(self.jacobians)
         return self.mesh.determinants[self.elements, None]
+
+    @cached_property
+    def orbits(self) -> np.ndarray:
+        """What each point stands for in a symmetry. On the axis it is tiny, but not 0."""
+        if not self.mesh.symmetry:
+            return np.ones((1, 1))
+        radii = np.maximum(self.positions[..., 0], symmetry.ON_AXIS * self.mesh.extent)
+        return symmetry.orbits(self.mesh.symmetry, radii)
+
+    @property
+    def densities(self) -> np.ndarray:
+        """The domain's measure over that of the reference simplex."""
+        return self.determinants * self.orbits if self.mesh.symmetry else self.determinants
+
+    @cached_property
+    def projections(self) -> np.ndarray:
+        """Onto the tangent planes of a surface: (element, point or 1, axis, axis)."""
+        return self.jacobians @ self.inverse_jacobians
+
+    def tangential(self, vectors: np.ndarray) -> np.ndarray:
+        """Of (axis, element, point)."""
+        return transform(self.projections, vectors) if self.mesh.is_surface else vectors
+
+    def _tangent(self, name: str) -> np.ndarray:
+        """A derivative of a coordinate along a surface, such as `x@y` or `z@xx`."""
+        axis = COORDINATES.index(name[-1])
+        if name[-2] == "@":
+            return self.projections[..., COORDINATES.index(name[0]), axis]
+        order = self.mesh.curving.degree + 2 if self.mesh.curving else 0
+        nodes = reference.nodes(2, order)
+        lower = Points(self.mesh, np.arange(len(self.mesh)), nodes.points)._tangent(name[:-1])
+        padded = np.broadcast_to(lower, (len(lower), len(nodes.points)))
+        slopes = padded @ reference.projector(order, nodes) @ reference.derivatives(2, order)
+        return transform(self.inverse_jacobians.swapaxes(-1, -2), self.values(slopes))[axis]
 
     @cached_property
     def _curved(self) -> bool:
@@ -71,6 +108,8 @@ class Points:
     def variables(self, program: Program, t: float) -> dict[str, Any]:
         """Time, and as much of the place as this program needs."""
         place = self.place if program.uses(*COORDINATES) else {REGION: self._regions}
+        if self.mesh.is_surface:
+            place = place | {n: self._tangent(n) for n in program.inputs if is_tangent_name(n)}
         return {"t": np.float64(t), **place}
 
     def evaluate(self, program: Program, t: float) -> np.ndarray:
@@ -112,7 +151,7 @@ class Points:
 
 def transform(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Matrices (element, point or 1, axis, axis) times vectors (axis, ..., element, point)."""
-    result = np.empty(vectors.shape)
+    result = np.empty((matrices.shape[-2], *vectors.shape[1:]))
     for row, component in enumerate(result):
         np.multiply(matrices[..., row, 0], vectors[0], out=component)
         for column in range(1, len(vectors)):

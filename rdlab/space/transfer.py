@@ -24,7 +24,7 @@ def transfer(source: Layout, vectors: np.ndarray, target: Layout) -> np.ndarray:
     order = max(source.highest, target.highest)
     padded = between(old, source.padded(vectors, order), new)
     moved = target.packed(padded)
-    if source.mesh.curving:  # there the higher modes hold some of the mass
+    if not source.mesh.is_even:  # there the higher modes hold some of the mass
         lost = _due_masses(source, vectors, target.mesh, padded) - target.element_masses(moved)
         moved[..., target.starts] += lost / target.integrals[target.starts]
     return moved

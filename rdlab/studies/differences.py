@@ -42,7 +42,9 @@ def distance(result: Result, reference: Result, species: str, norm: str = "l2") 
     places = [frame.mesh.map(batch.elements, batch.rule.points)[0] for batch in batches]
     sampler = Sampler(other.mesh, np.vstack([p.reshape(-1, p.shape[-1]) for p in places]))
     if flux:
-        own = np.hstack([flux.at(batch).reshape(frame.mesh.dimension, -1) for batch in batches])
+        own = np.hstack(
+            [flux.at(batch).reshape(frame.mesh.space_dimension, -1) for batch in batches]
+        )
         squares = ((own - sampler.flux(other, species, fluxes).T) ** 2).sum(axis=0)
     else:
         own = np.concatenate([batch.sample(vector).ravel() for batch in batches])

@@ -7,6 +7,7 @@ The trees are for the problem's `Scope`. Beside its names, the place and t, they
 
     u, w#1       a species, or a hidden unknown
     u@x          the derivative of one along an axis; there are no higher ones
+    x@y          on a surface, that of a coordinate
     @mean1       a number of `Terms.means`
     @volume      that of the domain
 """
@@ -118,7 +119,7 @@ class Terms:
                 for name in names_in(source, *self.means.values())
                 if "#" in name or "@" in name[1:]
             }
-            level[VOLUME] = self.scope.extent**self.scope.dimension
+            level[VOLUME] = self.scope.extent**self.scope.element_dimension
             for name, integrand in self.means.items():
                 level[name] = Substitution(level)(integrand)  # type: ignore[assignment]
             source = Substitution(level)(source)

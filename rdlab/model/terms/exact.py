@@ -13,19 +13,19 @@ from rdlab.model.terms.balances import Balance, Terms
 
 def exact_flux(terms: Terms, balance: Balance, solutions: Mapping[str, Tree]) -> list[Tree]:
     """The components of h, and then div h, given formulas for the species."""
-    along, known = ChainRule(()).along, dict[str, Tree]()
+    chain_rule, known = ChainRule((), terms.scope), dict[str, Tree]()
 
     def learn(name: str, solution: Tree) -> None:
         known[name] = solution
         slopes = zip(terms.slopes(name), COORDINATES, strict=False)
-        known.update({slope: along(axis, solution) for slope, axis in slopes})
+        known.update({slope: chain_rule.along(axis, solution) for slope, axis in slopes})
 
     def solved(*parts: Tree) -> Tree:
         return Substitution(known)(terms.written_out(total(parts)))
 
     def with_divergence(of: Balance) -> list[Tree]:
-        flux = list(map(solved, of.flux, of.open_flux))
-        return [*flux, total(map(along, COORDINATES, flux))]
+        flux = chain_rule.tangential(list(map(solved, of.flux, of.open_flux)))
+        return [*flux, chain_rule.divergence(flux)]
 
     for name, solution in solutions.items():
         learn(name, terms.written_out(solution))

@@ -22,6 +22,7 @@ from rdlab.formulas.operators import (
 )
 from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, REGION, Call, Tree, call
 from rdlab.model.formulas import Formulas
+from rdlab.model.symmetry import ON_AXIS
 from rdlab.model.terms.balances import VOLUME, Balance, Terms, Vector, Wall
 
 if TYPE_CHECKING:
@@ -63,8 +64,8 @@ class _Sorter(Rewriting):
         self._formulas, self._in_components = formulas, InComponents(formulas.scope)
         self._axes = COORDINATES[: formulas.scope.dimension]
         self._species, self._fields = set(problem.species), set(problem.species)
-        self._chain_rule = ChainRule(self._fields)
-        self._key = ""
+        self._chain_rule = ChainRule(self._fields, formulas.scope)
+        self._key, self._scope = "", formulas.scope
         self._meanings: list[tuple[Tree, str]] = []
         self.hidden: dict[str, Balance] = {}
         self.means: dict[str, Tree] = {}
@@ -103,7 +104,12 @@ class _Sorter(Rewriting):
             return mean if operation == "mean" else product(VOLUME, mean)
         if operation not in DIFFERENTIAL:
             return super().of_call(node)
-        if self._fields.isdisjoint(algebra.names_in(node)) and not self._jumps(node):
+        # A surface of flat triangles has its curvature on their edges, where only a flux sees it.
+        needs_curvature = self._scope.is_surface and (
+            operation == "div" or _has_derivatives(arguments[0])
+        )
+        is_given = self._fields.isdisjoint(algebra.names_in(node)) and not self._jumps(node)
+        if is_given and not needs_curvature:
             return self._chain_rule(node)
         if operation == "div":
             return self._hidden(node)
@@ -151,6 +157,8 @@ class _Sorter(Rewriting):
         operation, arguments = term
         if self._jumps(factor) or (operation != "div" and term.arguments[0] in self._axes):
             return False
+        if self._scope.is_surface and operation != "div":  # no divergence, as the axes turn
+            return False
         factor = self(factor)
         slopes = [self._chain_rule.along(axis, factor) for axis in self._axes]
         is_closed = operation == "div" or _has_derivatives(arguments[0])
@@ -165,6 +173,9 @@ class _Sorter(Rewriting):
             flux[axis] = total(
                 [flux[axis], apply("where", within, product(factor, component), 0.0)]
             )
+        if operation == "dx" and (power := float(self._scope.radial_power)):
+            radius = apply("max", "x", ON_AXIS * self._scope.extent)  # dx(f) = div(f) - k f/x
+            slopes[0] = total([slopes[0], algebra.over(product(power, factor), radius)])
         # a div(G) = div(a G) - grad(a).G
         parts.source = algebra.minus(
             parts.source, apply("where", within, algebra.dot(slopes, vector), 0.0)

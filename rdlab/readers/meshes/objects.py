@@ -53,12 +53,12 @@ class Geometry:
     def _generate(self, h: float | None) -> File:
         options: dict[str, Any] = {**SERIAL, "maxh": h} if h else {**SERIAL}
         if hasattr(self._geometry, "ShapeType"):  # a bare OpenCascade shape
-            options["dim"] = 3 if len(self._geometry.solids) else 2
+            options["dim"] = 2 if _is_flat(self._geometry) else 3
         with NETGEN:
             try:
                 mesh = self._geometry.GenerateMesh(**options)
                 mesh = getattr(mesh, "ngmesh", mesh)
-                mesh.Curve(_CURVE_ORDER[mesh.dim])
+                mesh.Curve(_CURVE_ORDER[_dimension(mesh)])
             except Exception as error:
                 message = f"Netgen could not mesh it ({error!s:.200}). Mend it, or try another h."
                 raise ProblemError(message, "geometry") from None
@@ -77,6 +77,17 @@ class Geometry:
         return "<Netgen geometry>"
 
 
+def _is_flat(shape: Any) -> bool:
+    """Whether an OpenCascade shape lies in the x-y plane. Its box has a margin of about 1e-7."""
+    low, high = shape.bounding_box
+    return not len(shape.solids) and max(abs(low.z), abs(high.z)) < 1e-6
+
+
+def _dimension(mesh: Any) -> int:
+    """Of its elements."""
+    return 2 if mesh.dim == 3 and not len(mesh.Elements3D()) else mesh.dim
+
+
 def mesh_file(mesh: Any) -> File:
     if getattr(mesh, "deformation", None) is not None:
         raise ProblemError("The mesh has a deformation. Move its points, or use Curve, instead.")
@@ -88,8 +99,9 @@ def mesh_file(mesh: Any) -> File:
         mesh.Save(str(path))
         blocks = read_vol(decode(path.read_bytes().partition(b"endmesh")[0]) + "endmesh").blocks
     raw = RawMesh(np.array(mesh.Coordinates()), blocks)  # the text has only 16 decimals
-    cells = [block for block in blocks if block.dimension == mesh.dim]
-    straight = cells and all((b.kind, b.degree) == (SIMPLICES[mesh.dim], 1) for b in cells)
+    dimension = _dimension(mesh)
+    cells = [block for block in blocks if block.dimension == dimension]
+    straight = cells and all((b.kind, b.degree) == (SIMPLICES[dimension], 1) for b in cells)
     if straight and mesh.dim > 1 and mesh.GetCurveOrder() > 1:
         raw = _with_curves(raw, mesh)
     return File.made("mesh", ".npz", to_npz(raw))
@@ -97,14 +109,14 @@ def mesh_file(mesh: Any) -> File:
 
 def _with_curves(raw: RawMesh, mesh: Any) -> RawMesh:
     """Give the elements that Netgen curves a node at each lattice point."""
-    dimension, degree = mesh.dim, mesh.GetCurveOrder()
+    dimension, degree = _dimension(mesh), mesh.GetCurveOrder()
     weights = lattice_weights(dimension, degree) / degree
     corners = getattr(mesh, f"Elements{dimension}D")().NumPy()["nodes"][:, : dimension + 1] - 1
-    positions = np.zeros((len(corners), len(weights), dimension))
+    positions = np.zeros((len(corners), len(weights), mesh.dim))
     mesh.CalcElementMapping(weights[:, :-1].copy(), positions)
     shift = abs(positions - weights @ raw.points[corners]).max(axis=(1, 2))
     bent = shift > 1e-9 * np.ptp(raw.points[corners], axis=1).max(axis=1)
-    corners, positions = corners[bent], positions[bent].reshape(-1, dimension)
+    corners, positions = corners[bent], positions[bent].reshape(-1, mesh.dim)
     extra = len(raw.points) + np.arange(len(positions)).reshape(-1, len(weights))
     nodes = np.hstack([corners, extra])
     blocks = []

@@ -90,15 +90,15 @@ def _fields(sampler: Sampler, frame: Frame, flux: bool) -> dict[str, np.ndarray]
 
 
 def _axes(mesh: Mesh, resolution: Any, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    names = COORDINATES[: mesh.dimension]
+    names = COORDINATES[: mesh.space_dimension]
     for name in given.keys() - set(names):
         raise ProblemError(f"The domain has only the axes {', '.join(names)}. Leave it out.", name)
-    resolution = _POINTS[mesh.dimension] if resolution is None else resolution
+    resolution = _POINTS[len(names)] if resolution is None else resolution
     if not isinstance(resolution, list | tuple):
         intervals = whole_number(resolution, "resolution", 2, 10**7) - 1
         sides = np.diff(mesh.bounds)[:, 0]
         resolution = np.maximum(np.round(intervals * sides / sides.max()), 1).astype(int) + 1
-    if len(resolution) != mesh.dimension:
+    if len(resolution) != len(names):
         raise ProblemError(f"Give one number, or one for each of {', '.join(names)}.", "resolution")
     return {
         name: _numbers(given[name], name)

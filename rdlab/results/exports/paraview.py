@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 import re
 import tempfile
@@ -19,6 +18,7 @@ from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import Fluxes
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.simplex import subdivision
 from rdlab.readers.files import move_into_place, replacing
 from rdlab.results.exports.options import free_name, whole_number
 from rdlab.space.points import Points
@@ -68,22 +68,6 @@ def write_series(
             move_into_place(new, folder / new.name)
 
 
-def subdivision(dimension: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
-    """Freudenthal's cutting of the reference simplex into parts**dimension: points and cells.
-
-    >>> [len(array) for array in subdivision(2, 3)]
-    [10, 9]
-    """
-    corners = np.array(list(itertools.product(range(parts), repeat=dimension)))
-    moves = np.eye(dimension, dtype=int)[list(itertools.permutations(range(dimension)))]
-    walks = np.pad(moves.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
-    cells = (corners[:, None, None] + walks).reshape(-1, dimension + 1, dimension)
-    cells = np.diff(cells, axis=2, prepend=0)
-    cells = cells[(cells >= 0).all(axis=(1, 2))]
-    points, numbers = np.unique(cells.reshape(-1, dimension), axis=0, return_inverse=True)
-    return points / parts, numbers.reshape(-1, dimension + 1)
-
-
 class _Cells:
     """Those of each frame's own mesh. On a fixed mesh they are the same in every frame."""
 
@@ -103,16 +87,17 @@ class _Cells:
         self._mesh, self._points = mesh, Points(mesh, elements, local)
         self._owners = np.repeat(elements, len(cells))
 
-        positions = self._points.positions.reshape(-1, dimension)
+        positions = self._points.positions.reshape(-1, mesh.space_dimension)
         cells = (cells + len(local) * elements[:, None, None]).reshape(-1, dimension + 1)
-        turned = np.linalg.det(positions[cells[:, 1:]] - positions[cells[:, :1]]) < 0
+        steps = local[self._subdivision[1][:, 1:]] - local[self._subdivision[1][:, :1]]
+        turned = np.outer(mesh.orientations, np.linalg.det(steps)).ravel() < 0
         cells[turned, :2] = cells[turned, 1::-1]
         self._geometry = _in_space(positions), [(_CELL_TYPES[dimension], cells.astype(np.int32))]
 
         self._activation = {}
         if result.problem.activation:
             within = local + 1e-6 * (simplex.vertices(dimension).mean(axis=0) - local)
-            places = mesh.map(elements, within)[0].reshape(-1, dimension)
+            places = mesh.map(elements, within)[0].reshape(positions.shape)
             name = free_name("activation", result.problem.species)
             self._activation[name] = result.activation(places)
 

@@ -65,6 +65,8 @@ def write_mesh(file: h5py.File, mesh: Mesh) -> None:
     group = _write(file, "mesh", tables)
     _write_names(group, "region_names", mesh.region_names)
     _write_named(group, "boundaries", mesh.boundaries)
+    if mesh.symmetry:
+        group.attrs["symmetry"] = np.bytes_(mesh.symmetry)
     if curving := mesh.curving:
         arrays = {"elements": curving.elements, "displacement": curving.displacement}
         _write(group, "curving", arrays, degree=curving.degree)
@@ -83,6 +85,7 @@ def read_mesh(file: h5py.File) -> Mesh:
         boundaries=_read_named(file["mesh/boundaries"]),
         twins=entries["twins"],
         curving=curving,
+        symmetry=entries.get("symmetry", b"").decode(),
     )
 
 

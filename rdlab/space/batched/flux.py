@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdlab.model import symmetry
 from rdlab.space import reference
 from rdlab.space.batched import elements, flux_elimination
 from rdlab.space.batched.skeleton import Part, Skeleton
-from rdlab.space.layout import Batch, Layout
+from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import Points, transform
 from rdlab.space.protocol import Flux
 
@@ -47,7 +48,10 @@ class HDivFlux:
         slopes = reference.derivatives(
             dimension, reference.order_of(dimension, self.modal.shape[2])
         )
-        return points.values((self.modal @ slopes).sum(axis=0)) / points.determinants
+        found = points.values((self.modal @ slopes).sum(axis=0)) / points.determinants
+        if power := symmetry.POWERS[points.mesh.symmetry]:
+            found += power * self.at(points)[0] / points.positions[..., 0]
+        return found
 
 
 class StandardFlux:
@@ -86,4 +90,11 @@ def flux_of(system: BatchedSystem, t: float, state: np.ndarray, species: int) ->
     solution = system.factored(group, 0.0, t, state).solve(state[[species]], [walls], [(1, t)])
     for number, part in enumerate(solution.skeleton.parts):
         flux.fill(part, solution.flux(number))
-    return flux
+    if not system.layout.mesh.symmetry:
+        return flux
+    # That is the flux through whole orbits, which on the axis cannot be divided by them.
+    batches = [
+        Batch(part.block, slice(None), Quadrature(0, 2 * part.order + 2))
+        for part in solution.skeleton.parts
+    ]
+    return HDivFlux.projected(solution.skeleton, batches, [flux.at(b) / b.orbits for b in batches])

@@ -30,18 +30,13 @@ class Varying:
         """A diffusivity that may vanish is never inverted: h is then the projection of D times the
         mixed gradient (the expanded mixed method of Arbogast, Wheeler and Yotov).
         """
-        functions = elements.flux_functions(*part.shape)
-        present = np.ones((len(batch.elements), functions.modal.shape[2]), bool)
-        present[:, : part.active.shape[1]] = part.active[batch.rows]
-
-        def products(tensor: np.ndarray) -> np.ndarray:
-            return _without_absent(functions.products(_metric(batch, tensor), batch.rule), present)
-
-        load = _coupling(*part.shape).T * present[..., None]
+        if batch.mesh.symmetry:  # h is then the flux through a whole orbit
+            tensors = tensors * batch.orbits[..., None, None]
         if not may_vanish:
-            return [np.linalg.solve(products(np.linalg.inv(tensors)), load)]
-        inverse = np.linalg.inv(products(np.eye(batch.mesh.dimension)))
-        return [inverse @ (products(tensors) @ (inverse @ load))]
+            return [driven_fluxes(part, batch, np.linalg.inv(tensors))]
+        unit = np.eye(batch.mesh.space_dimension)
+        conducted = _masses(part, batch, tensors) @ driven_fluxes(part, batch, unit)
+        return [np.linalg.solve(_masses(part, batch, unit), conducted)]
 
     def stiffness(self, rows: np.ndarray) -> np.ndarray:
         """The matrices of (D^-1 h, h) in the local coefficients."""
@@ -109,13 +104,31 @@ class Constant:
 def projection(part: Part, batch: Batch, vectors: np.ndarray) -> np.ndarray:
     """The flux functions' coefficients that come nearest to values (axis, element, point)."""
     functions, dimension = elements.flux_functions(*part.shape), batch.mesh.dimension
-    present = np.ones((len(batch.elements), functions.modal.shape[2]), bool)
-    present[:, : part.active.shape[1]] = part.active[batch.rows]
-    masses = functions.products(_metric(batch, np.eye(dimension)), batch.rule)
-    pulled = transform(batch.jacobians.swapaxes(-1, -2), vectors) * batch.rule.weights
+    masses = _masses(part, batch, batch.orbits[..., None, None] * np.eye(len(vectors)))
+    pulled = (
+        transform(batch.jacobians.swapaxes(-1, -2), vectors * batch.orbits) * batch.rule.weights
+    )
     loads = (pulled @ reference.basis_at(part.order, batch.rule) @ functions.modal).sum(axis=0)
-    loads *= present / math.factorial(dimension)
-    return np.linalg.solve(_without_absent(masses, present), loads[..., None])[..., 0]
+    loads *= _present(part, batch) / math.factorial(dimension)
+    return np.linalg.solve(masses, loads[..., None])[..., 0]
+
+
+def driven_fluxes(part: Part, batch: Batch, resistances: np.ndarray) -> np.ndarray:
+    """The matrices X in h = X (m, l)."""
+    loads = _coupling(*part.shape).T * _present(part, batch)[..., None]
+    return np.linalg.solve(_masses(part, batch, resistances), loads)
+
+
+def _present(part: Part, batch: Batch) -> np.ndarray:
+    """(element, flux function)."""
+    present = np.ones((len(batch.elements), _coupling(*part.shape).shape[1]), bool)
+    present[:, : part.active.shape[1]] = part.active[batch.rows]
+    return present
+
+
+def _masses(part: Part, batch: Batch, tensors: np.ndarray) -> np.ndarray:
+    products = elements.flux_functions(*part.shape).products(_metric(batch, tensors), batch.rule)
+    return _without_absent(products, _present(part, batch))
 
 
 class _Tables(NamedTuple):

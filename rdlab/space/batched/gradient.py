@@ -25,10 +25,11 @@ class Summand(NamedTuple):
 def summands(part: Part, rows: np.ndarray, orders: np.ndarray) -> list[Summand]:
     """On a line, `orders` may be below the part's, whose higher modes are then left out."""
     dimension, order, _ = part.shape
-    unit = np.broadcast_to(np.eye(dimension), (len(rows), 1, dimension, dimension))
-    if part.block.curved:
+    mesh = part.block.mesh
+    unit = np.tile(np.eye(mesh.space_dimension), (len(rows), 1, 1, 1))
+    if (mesh.curved[part.block.elements] >= 0).any():
         batch = Batch(part.block, rows, Quadrature(2 * (part.order - order) + 2))
-        [matrices] = flux_elimination.Varying.arrays(part, batch, unit, False)
+        matrices = flux_elimination.driven_fluxes(part, batch, unit)
         return [Summand(-matrices.swapaxes(1, 2), elements.flux_functions(*part.shape).modal, True)]
     tables, modes = flux_elimination.tables_of(*part.shape), reference.modes(dimension, order + 1)
     coupling = -math.factorial(dimension) * tables.coupling[:, : dimension * modes]

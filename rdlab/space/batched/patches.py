@@ -137,14 +137,14 @@ class _Sites:
         self._tables |= dict.fromkeys(unknowns.integrands.means, np.ones((points.shape[1], 1)))
         self._counted = None
         if facets is None:
-            self.weights = points.determinants * rule.weights / math.factorial(dimension)
+            self.weights = points.densities * rule.weights / math.factorial(dimension)
             return
         normals = np.repeat(simplex.facet_normals(dimension), len(rule.weights), axis=0)
         normals = np.vecmat(normals, points.inverse_jacobians)
         lengths = np.sqrt(np.vecdot(normals, normals))
         self._known.update(zip(NORMAL, np.moveaxis(normals, -1, 0) / lengths, strict=False))
         self.weights = (
-            lengths * points.determinants * self._rule.weights / math.factorial(dimension - 1)
+            lengths * points.densities * self._rule.weights / math.factorial(dimension - 1)
         )
         self._counted = None if facets.all() else np.repeat(facets, len(rule.weights), axis=1)
         traces = _facet_table(part.order, rule)
@@ -184,7 +184,7 @@ class _Sites:
             if test in patch.slopes:
                 field, axis = patch.slopes[test]
                 if field not in fluxes:
-                    fluxes[field] = np.zeros((patch.part.shape[0], *self.points.shape))
+                    fluxes[field] = np.zeros((self.points.mesh.space_dimension, *self.points.shape))
                 fluxes[field][axis] = self._weighted(value)
             else:
                 residual[self.rows, patch.columns[test]] += (

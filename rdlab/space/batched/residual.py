@@ -53,9 +53,11 @@ def _flux(system: BatchedSystem, stage: BatchedStage, found: Recovered) -> np.nd
         functions = elements.flux_functions(mesh.dimension, block.order, part.order).modal
         flux = found.mixed.flux(number) @ functions.swapaxes(1, 2)[:, None]
         slope = block.view(found.own) @ reference.derivatives(mesh.dimension, block.order)[:, None]
-        piola = batch.jacobians / batch.determinants[..., None, None]
+        piola = batch.jacobians / batch.densities[..., None, None]
         conduct = tensors @ batch.inverse_jacobians.swapaxes(-1, -2)
-        if conduct.shape[1] == 1:  # constant on each element, so coefficients serve as values
+        if (
+            conduct.shape[1] == piola.shape[1] == 1
+        ):  # constant on each element, so coefficients serve as values
             miss = transform(piola, flux)
             miss[..., : block.modes] += transform(conduct, slope)
             squares[:, block.elements] = np.vecdot(miss, miss).sum(axis=0) * block.volumes
@@ -113,7 +115,7 @@ def jump_squares(
         shared = min(miss.shape[2], traces.shape[2])
         miss[..., :shared] -= traces[:, sides, :shared]
         squares[:, element, facet] = np.vecdot(miss, miss)
-    return np.vecdot(squares, _measure_over_size(mesh))
+    return np.vecdot(squares, _measure_over_size(mesh)) * mesh.mean_orbits
 
 
 @lru_cache(maxsize=8)

@@ -77,6 +77,6 @@ def _flux_squares(stage: CoupledStage, name: str) -> np.ndarray:
                 variables[field] = batch.sample(own)
             if program.uses(*(slopes := equations.terms.slopes(field))):
                 variables.update(zip(slopes, gradient_on(batch, own), strict=True))
-        misses = [(h + own) ** 2 for h, own in zip(flux, program(variables), strict=True)]
-        squares[batch.elements] = batch.integrate(np.sum(misses, axis=0))
+        misses = np.array([h + own for h, own in zip(flux, program(variables), strict=True)])
+        squares[batch.elements] = batch.integrate((batch.tangential(misses) ** 2).sum(axis=0))
     return squares

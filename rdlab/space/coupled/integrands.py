@@ -345,5 +345,6 @@ class Integrands:
         if equations.terms.is_plain and not equations.kinetics.implicit:
             return max((each.least_degree for each in equations.diffusivities.values()), default=0)
         trees = [*self.inside.trees.values(), *(field.capacity for field in self.fields)]
+        dimension = equations.terms.scope.element_dimension
         is_rough = any(map(equations.terms.jumps_in_place, trees))
-        return Quadrature.for_rough_data(len(self._normal)).least // 2 if is_rough else 0
+        return Quadrature.for_rough_data(dimension).least // 2 if is_rough else 0

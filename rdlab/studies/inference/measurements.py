@@ -55,7 +55,7 @@ def measurements_of(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Measurements:
-    axes, given = ("t", *COORDINATES[: problem.domain.dimension]), _checked(columns)
+    axes, given = ("t", *COORDINATES[: problem.domain.space_dimension]), _checked(columns)
     if decimal not in (None, ".", ","):
         raise ProblemError(f"{decimal!r:.40} is not allowed. Give '.' or ','.", "decimal")
 

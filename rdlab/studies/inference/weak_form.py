@@ -37,7 +37,10 @@ class _Part(NamedTuple):
 
 class Candidate:
     def __init__(self, text: str, formulas: Formulas, measured: Sequence[str]) -> None:
-        self._axes, self._chain_rule = COORDINATES[: formulas.scope.dimension], ChainRule(measured)
+        self._axes, self._chain_rule = (
+            COORDINATES[: formulas.scope.dimension],
+            ChainRule(measured, formulas.scope),
+        )
         tree = InComponents(formulas.scope).scalar(formulas.typed(text))
         if unknown := algebra.names_in(tree) - {*measured, *self._axes, "t"}:
             message = f"{text!r} uses {min(unknown)}, which is not measured. Remove that term."

@@ -86,7 +86,7 @@ class UniformState(Answer):
     def front_speed(self) -> float:
         """Of a pulled front that invades it, along `[front]` or else along x. NaN if none."""
         problem = self._uniform.problem
-        direction = np.eye(problem.domain.dimension)[0]
+        direction = np.eye(problem.domain.space_dimension)[0]
         if problem.front:
             direction = np.subtract(problem.front.end, problem.front.start)
         return self._dispersion.front_speed(direction / np.linalg.norm(direction))

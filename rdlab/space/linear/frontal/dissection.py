@@ -44,9 +44,8 @@ def dissect(mesh: Mesh) -> Dissection:
 
 
 def _leaves(mesh: Mesh, depth: int) -> np.ndarray:
-    steps = itertools.product(
-        range(-2, 3) if mesh.dimension < 3 else (-1, 0, 1), repeat=mesh.dimension
-    )
+    axes = mesh.space_dimension
+    steps = itertools.product(range(-2, 3) if axes < 3 else (-1, 0, 1), repeat=axes)
     directions = [step for step in steps if math.gcd(*step) == 1 and step > (0,) * len(step)]
     sweeps = np.argsort(np.array(directions) @ mesh.centres.T, kind="stable")
     nodes = np.ones(len(mesh), int)
