@@ -70,9 +70,17 @@ class Source:
     folder: Path = Path()
     files: Mapping[str, bytes] | None = None
 
+    def has(self, name: str) -> bool:
+        if self.files is None:
+            return os.path.isfile(self._path(name))
+        return _with_slashes(name) in self.files or base_name(name) in self.files
+
+    def _path(self, name: str) -> Path:
+        return self.folder / os.path.expanduser(_with_slashes(name))
+
     def read(self, name: str) -> bytes:
         if self.files is None:
-            return read_bytes(self.folder / os.path.expanduser(_with_slashes(name)))
+            return read_bytes(self._path(name))
         for key in (name, _with_slashes(name), base_name(name)):  # an upload has lost its folder
             if key in self.files:
                 content = bytes(self.files[key])
@@ -101,8 +109,8 @@ def reading_from(source: Source) -> Iterator[None]:
         _SOURCE.reset(token)
 
 
-def attach(name: Any, beside: Callable[[str, bytes], list[str]] | None = None) -> File:
-    """Read a named file, and the files that `beside` says it refers to."""
+def attach(name: Any, beside: Callable[[str, bytes], Mapping[str, bool]] | None = None) -> File:
+    """Read a named file, and the files that `beside` says it must or may have with it."""
     if isinstance(name, File):
         return name
     if not isinstance(name, str | os.PathLike) or not base_name(os.fspath(name)):
@@ -110,8 +118,12 @@ def attach(name: Any, beside: Callable[[str, bytes], list[str]] | None = None) -
     name, source = os.fspath(name), current_source()
     content = source.read(name)
     folder = PurePosixPath(_with_slashes(name)).parent
-    others = beside(name, content) if beside else []
-    return File(name, content, {other: source.read(str(folder / other)) for other in others})
+    others = {
+        other: source.read(str(folder / other))
+        for other, is_required in (beside(name, content) if beside else {}).items()
+        if is_required or source.has(str(folder / other))
+    }
+    return File(name, content, others)
 
 
 def base_name(name: str) -> str:

@@ -59,6 +59,14 @@ def decode(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def decode_leniently(content: bytes) -> str:
+    """For files of numbers. Legacy code pages all agree on digits, so only a name can suffer."""
+    try:
+        return decode(content)
+    except ProblemError:
+        return content.decode("cp1252", "replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def without_declaration(text: str) -> str:
     """Once XML is decoded, the encoding that it declares no longer holds."""
     return re.sub(r"\A\s*<\?xml[^>]*\?>", "", text)

@@ -255,8 +255,7 @@ def test_names_are_checked_against_the_file(species, message):
 @pytest.mark.parametrize(
     ("points", "cells", "message"),
     [
-        (SQUARE, [*HALVES, ("quad", [[0, 1, 2, 3]])], "1 'quad' cells"),
-        (SQUARE + np.eye(4, 3), HALVES, "surfaces in space"),
+        (SQUARE, [("VTK_LAGRANGE_TRIANGLE", [[0, 1, 2, 3] * 2 + [0, 1]])], "order 1 or 2"),
         (SQUARE, [("line", [[0, 1], [1, 2]])], "only lines.*physical group"),
         (SQUARE, [("vertex", [[0]])], "no cells"),
         (SQUARE, [("triangle", [[0, 1, 2], [0, 1, 3]])], r"overlap at \(0.5, 0\)"),
