@@ -33,6 +33,7 @@ dependencies:
       - jupyterlab>=4.2
       - myokit>=1.37
       - lxml>=4.9.2
+      - python-libsbml>=5.20.2
       - dask[distributed]>=2024.8
       - xarray>=2025.9
       - h5netcdf>=1.4

@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+_INSIDE = ("rdlab", "pydantic")  # which calls our checks
+
 
 class ProblemError(ValueError):
     """Bad input. The message names the key, the value and the remedy; `key` is the dotted key."""
@@ -39,12 +41,12 @@ class AccuracyWarning(UserWarning):
     """The run goes on, but its picture may be wrong. The message says what to change."""
 
 
-def warn_user(message: str) -> None:
-    """An AccuracyWarning that points at the first line outside rdlab."""
+def warn_user(message: str, kind: type[Warning] = AccuracyWarning) -> None:
+    """A warning that points at the first line outside rdlab."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rdlab":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

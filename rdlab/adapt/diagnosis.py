@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rdlab.adapt import advice
+from rdlab.adapt.cell_faults import faulty_formula
 from rdlab.adapt.kinetics_alone import stay_bounded
 from rdlab.adapt.rates import Rates, reaction_rates, stable_step
 from rdlab.errors import ProblemError, SolverError
@@ -13,6 +14,7 @@ from rdlab.space.protocol import System
 
 _OVERFLOW = 1e100
 _SUSPICIOUS_GROWTH = 10.0
+_NEAR = 1e-4  # of the time reached: how far a stalled run looks ahead
 _ABRUPT = 0.5  # of the amplitude in one step, as when an instability flips its sign
 _UNRESOLVED_GROWTH = 3.0  # dt times a growth rate
 
@@ -22,6 +24,8 @@ def has_grown(state: np.ndarray, trusted: np.ndarray) -> bool:
 
 
 def check_reactions(system: System, t: float, state: np.ndarray) -> None:
+    if fault := faulty_formula(system, t, state):
+        raise ProblemError(*fault)
     finite = np.isfinite(system.reaction(t, state)).all(axis=1)
     if not finite.all():
         raise ProblemError(
@@ -81,6 +85,9 @@ def blow_up(
             {"time.step": step},
         )
     remedy = {"time.step": float(f"{dt / 4:.1g}")} if problem.time.step else {}
+    ahead = old + 2 * max(dt, _NEAR * t) * system.reaction(t - dt, old)
+    if fault := faulty_formula(system, t, old) or faulty_formula(system, t, ahead):
+        return SolverError(str(ProblemError(*fault)))
     if not grew and dt * rates.growth < 1:
         return SolverError(
             f"{what} The likely cause is a formula that left its range: a division by zero, or the "

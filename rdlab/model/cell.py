@@ -4,29 +4,37 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
-from rdlab.errors import AccuracyWarning, ProblemError, suggest
+from rdlab.errors import AccuracyWarning, ProblemError, warn_user
+from rdlab.formulas.grammar import RESERVED
 from rdlab.model.sections import Parameter, Species
 from rdlab.model.table import FrozenDict, Table, plain
 from rdlab.readers.attachments import File, attach
-from rdlab.readers.cells.cellml import read_cellml
+from rdlab.readers.cells.equations import is_missing
 from rdlab.readers.cells.model import CellModel, cell_model
+from rdlab.readers.cells.reading import read_equations
+
+if TYPE_CHECKING:
+    from rdlab.model.problem import Problem
 
 
 def _file(name: Any) -> File:
+    if isinstance(name, File):
+        return name
     file = attach(name)
-    file.derive(read_cellml)
+    if notes := file.derive(read_equations).notes:
+        warn_user(f"In '{file.base_name}' rdlab passed over {'; '.join(notes)}.", UserWarning)
     return file
 
 
 class Cell(Table):
-    """Kinetics from a CellML file. The state named by `voltage` becomes the species V."""
+    """Kinetics from a CellML, SBML or Myokit file. Its `voltage` becomes the species V."""
 
     file: Annotated[Any, PlainValidator(_file)]
-    voltage: str | None = None
+    voltage: str | Literal[False] | None = None
 
     @property
     def model(self) -> CellModel:
@@ -38,6 +46,11 @@ class Cell(Table):
         return self
 
 
+def has_voltage(problem: Problem) -> bool:
+    """Such a model has numerical defaults of its own. Any other runs as if it were typed."""
+    return problem.cell is not None and problem.cell.model.has_voltage
+
+
 def expand(
     model: CellModel,
     species: Mapping[str, Species],
@@ -46,6 +59,8 @@ def expand(
 ) -> dict[str, Mapping[str, Any]]:
     """The three tables of the model, with the user's entries over them."""
     _check_names(model, species, parameters, definitions)
+    parameters = {**_followed_starts(model, species, definitions), **parameters}
+    _check_values(model, species, {*parameters, *definitions})
     merged_species = {}
     for name, entries in model.species.items():
         own = plain(species.get(name, {}))
@@ -73,6 +88,37 @@ def expand(
     }
 
 
+def _followed_starts(
+    model: CellModel, species: Mapping[str, Species], definitions: Mapping[str, float | str]
+) -> dict[str, Parameter]:
+    """What the model computes from an initial value follows the number that a user gives it."""
+    given = {name: s.initial for name, s in species.items() if "initial" in s.model_fields_set}
+    return {
+        start: Parameter(value=given[name])
+        for name, start in model.starts.items()
+        if isinstance(given.get(name), int | float)
+        and start in model.parameters
+        and start not in definitions
+    }
+
+
+def _check_values(model: CellModel, species: Mapping[str, Species], given: set[str]) -> None:
+    started = {name for name, entry in species.items() if "initial" in entry.model_fields_set}
+    keys = [
+        f"species.{name}.initial"
+        for name, entries in model.species.items()
+        if is_missing(entries["initial"]) and name not in started
+    ]
+    keys += [
+        f"parameters.{name}"
+        for name, entries in model.parameters.items()
+        if is_missing(entries["value"]) and name not in given
+    ]
+    if keys:
+        more = f" It also lacks {', '.join(keys[1:])}." if keys[1:] else ""
+        raise ProblemError(f"The cell model has no value for this. Give it a value.{more}", keys[0])
+
+
 def _others(entries: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
     return {name: entry for name, entry in entries.items() if name not in known}
 
@@ -97,10 +143,13 @@ def _check_names(
             if name in roles and name not in allowed:
                 message = f"In the cell model '{name}' is {roles[name].format(name)}."
                 raise ProblemError(message, f"{table}.{name}")
+            if name in RESERVED and name in model.aliases:
+                message = f"'{name}' has a meaning of its own. {model.hint(name, allowed)}"
+                raise ProblemError(message, f"{table}.{name}")
     for name, entry in _others(species, model.species).items():
         if entry.model_fields_set.isdisjoint({"reaction", "equation"}):
             raise ProblemError(
-                f"The cell model has no such state. {suggest(name, model.species)} "
+                f"The cell model has no such state. {model.hint(name, model.species)} "
                 "For a species of your own, give a reaction.",
                 f"species.{name}",
             )

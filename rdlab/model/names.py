@@ -178,5 +178,5 @@ def check_used(problem: Problem, written: Mapping[str, Any], model: CellModel) -
         tree = tree_of(problem.definitions.get(name, 0.0))
         is_output = any(node in (*known, *model.species) for node in walk(tree))
         if name not in used and not is_output:
-            message = f"No formula uses this name. {suggest(name, getattr(model, table))}"
+            message = f"No formula uses this name. {model.hint(name, getattr(model, table))}"
             raise ProblemError(message, f"{table}.{name}")

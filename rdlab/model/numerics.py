@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from rdlab.model.cell import has_voltage
 from rdlab.model.sections import Adapt
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ _CELL_CHOICES = {
     2: _Choice((3, 4), 5e-3, 2e-3),
     3: _Choice((2, 3), 2e-2, 2e-3),
 }
+_NETWORK_TOLERANCE = 1e-5  # most such models oscillate, and gather an error in their phase
 _SCHEME = "ark4"  # at these tolerances it takes half the steps of `ark3`, or fewer
 # What the orders 0, 1 and 2 can reach in 2D and 3D with a mesh of sensible size.
 _LOW_ORDER_TOLERANCES = (5e-2, 1e-2, 3e-3)
@@ -55,7 +57,7 @@ def numerics_of(problem: Problem) -> Numerics:
     orders = (order, order) if rule == "fixed" else (adapt.min_order, adapt.max_order)
     space_tolerance, time_tolerance = adapt.tolerance or 0.0, time.tolerance
     if adapts_mesh:
-        choice = (_CELL_CHOICES if problem.cell else _CHOICES)[domain.dimension]
+        choice = (_CELL_CHOICES if has_voltage(problem) else _CHOICES)[domain.dimension]
         if rule == "tolerance":
             orders = _widened(choice.orders, problem, adapt)
         reachable = _LOW_ORDER_TOLERANCES[orders[1]] if orders[1] < 3 else 0.0
@@ -63,6 +65,8 @@ def numerics_of(problem: Problem) -> Numerics:
         space_tolerance = adapt.tolerance or max(choice.space_tolerance, reachable)
         if "tolerance" not in time.model_fields_set:
             time_tolerance = choice.time_tolerance
+    elif problem.cell and not has_voltage(problem) and "tolerance" not in time.model_fields_set:
+        time_tolerance = _NETWORK_TOLERANCE
     is_ours = adapts_mesh and "scheme" not in time.model_fields_set
     scheme = _SCHEME if is_ours else time.scheme
     every = adapt.every if adapts_mesh or rule != "fixed" else 0

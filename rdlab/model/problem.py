@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, PrivateAttr, model_validator
 
 from rdlab.errors import ProblemError
 from rdlab.model import checks, names, packing
-from rdlab.model.cell import Cell, expand
+from rdlab.model.cell import Cell, expand, has_voltage
 from rdlab.model.domain import SHAPE_KEYS, Domain, domain_table
 from rdlab.model.numerics import Numerics, numerics_of
 from rdlab.model.sections import (
@@ -110,7 +110,7 @@ class Problem(Table):
     @property
     def kinetics(self) -> str:
         """`space.kinetics`, or its default."""
-        pointwise = self.cell is not None or any(s.stiff for s in self.species.values())
+        pointwise = has_voltage(self) or any(s.stiff for s in self.species.values())
         return self.space.kinetics or ("nodal" if pointwise else "projected")
 
     def replace(self, changes: Mapping[str, Any]) -> Problem:

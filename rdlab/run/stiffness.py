@@ -6,6 +6,7 @@ import numpy as np
 
 from rdlab.adapt.lengths import Linearised
 from rdlab.adapt.rates import reaction_rates, stable_step
+from rdlab.model.cell import has_voltage
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 from rdlab.run.adapting import Attempt
@@ -92,4 +93,4 @@ def _fast_species(equations: Equations, layout: Layout, t: float, state: np.ndar
     is_fast = rates >= _FAST * rates.max()
     chosen = set(np.flatnonzero(is_fast | jacobians[..., is_fast].any(axis=(0, 2))).tolist())
     # A cell's voltage would bring all its states into one system.
-    return chosen - set(equations.solved) if equations.problem.cell else chosen
+    return chosen - set(equations.solved) if has_voltage(equations.problem) else chosen

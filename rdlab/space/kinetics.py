@@ -9,6 +9,7 @@ import numpy as np
 from rdlab.formulas.algebra import over
 from rdlab.formulas.program import Program
 from rdlab.formulas.tree import COORDINATES
+from rdlab.model.cell import has_voltage
 from rdlab.model.problem import Problem
 from rdlab.model.terms.balances import Terms
 from rdlab.model.terms.splitting import Splitting
@@ -54,7 +55,7 @@ class Kinetics:
         if self.stiff:
             self._stiff_rates = Program([rates[number] for number in self.stiff], scope)
             self._solver = StiffReactions({self.names[n]: rates[n] for n in self.stiff}, scope)
-        usual = "nodal" if problem.cell or self.stiff else "projected"
+        usual = "nodal" if has_voltage(problem) or self.stiff else "projected"
         self.projecting = quadrature_for(self.explicit, scope.dimension)
         is_nodal = (problem.space.kinetics or usual) == "nodal"
         self.quadrature = Quadrature(nodal=True) if is_nodal else self.projecting

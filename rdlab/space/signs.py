@@ -16,6 +16,7 @@ from rdlab.formulas.algebra import negative, product, total
 from rdlab.formulas.switches import Switches
 from rdlab.formulas.tree import COORDINATES, REGION, Tree, call
 from rdlab.geometry.mesh import Mesh
+from rdlab.model.cell import has_voltage
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
 from rdlab.model.terms.balances import VOLUME, Balance, Terms
@@ -99,7 +100,7 @@ def recovering_species(
     """Those whose absence is a state of rest that can be unstable, alone or with one other."""
     count, times = len(kinetics.names), _telling_times(problem.time.end, switches)
     found, random = np.zeros(count, bool), np.random.default_rng(0)
-    if not kinetics.has_feedback or problem.cell:  # the states of a cell never vanish
+    if not kinetics.has_feedback or has_voltage(problem):  # the states of such a cell never vanish
         return found
     points = _scattered_points(mesh, len(times), random, most=_PLACES)
     place = {**points.variables(kinetics.whole, 0), "t": times}

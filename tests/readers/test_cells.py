@@ -136,13 +136,12 @@ def test_mistakes_are_named(toy, changes, message):
         toy.replace(changes)
 
 
-def test_the_voltage_is_found_by_its_pacing_or_must_be_named(tmp_path):
+def test_the_voltage_is_found_by_its_pacing_or_may_be_named(tmp_path):
     renamed = (".V", ".w"), ("dot(V)", "dot(w)")
     paced = tissue(exported(tmp_path / "a.cellml", *renamed, version="2.0"))
     assert paced.species["V"].initial == -70
     unpaced = exported(tmp_path / "b.cellml", *renamed, ("-(i_stim + ", "-("))
-    with pytest.raises(ProblemError, match=r"cell\.voltage: The model does not say"):
-        tissue(unpaced)
+    assert set(tissue(unpaced).species) == {"w", "n", "pool_y", "Ca"}
     assert rates(tissue(unpaced, voltage="membrane.w")) == rates(paced)
 
 
@@ -156,7 +155,7 @@ def test_time_that_is_not_pacing_is_kept_with_a_warning(tmp_path, toy):
 def test_a_missing_value_is_not_taken_for_zero(tmp_path):
     text = (DATA / "toy.cellml").read_text("utf-8")
     (tmp_path / "a.cellml").write_text(text.replace(' initial_value="4.0"', ""))
-    with pytest.raises(ProblemError, match=r"cell\.file: .*g_K.*Give it a value"):
+    with pytest.raises(ProblemError, match=r"parameters\.g_K: .*Give it a value"):
         tissue(tmp_path / "a.cellml")
 
 

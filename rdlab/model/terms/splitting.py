@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
 
 from rdlab.formulas.program import Program
+from rdlab.model.cell import has_voltage
 from rdlab.model.terms.balances import Terms
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def split(problem: Problem, terms: Terms, found_stiff: Collection[int] = ()) -> 
         return Splitting(False, is_nonlinear, [], [], sorted(stiff), sorted(stiff))
     solved = moving | uneven | {numbers[n] for n in terms.fields_in(*couplings) if n in numbers}
     # Once Newton's method is needed the reactions cost it little, and the last stage ends the step.
-    wanted = solved if is_nonlinear and not (terms.is_plain or problem.cell) else uneven
+    wanted = solved if is_nonlinear and not (terms.is_plain or has_voltage(problem)) else uneven
     while True:
         implicit = solved & (wanted | stiff)
         used = terms.fields_in(*(terms.species[number].reaction for number in implicit))

@@ -1,1 +1,1 @@
-"""Cell models: a CellML file becomes species, parameters and definitions."""
+"""Cell models: a CellML, SBML or Myokit file becomes species, parameters and definitions."""

@@ -1,131 +1,76 @@
-"""Myokit reads a CellML file, and its equations become trees."""
+"""Myokit reads a CellML file, once its harmless slips are mended."""
 
 from __future__ import annotations
 
 import re
 import warnings
-from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 from rdlab.errors import ProblemError
-from rdlab.formulas.tree import Tree, call
-from rdlab.readers.attachments import File
-from rdlab.readers.files import decode, without_declaration
+from rdlab.readers.cells import slips
+from rdlab.readers.cells.equations import CellEquations, listed
+from rdlab.readers.cells.mmt import import_myokit, myokit_equations
 
-_OPERATIONS = {
-    **{"Plus": "+", "Minus": "-", "Multiply": "*", "Divide": "/", "Power": "^"},
-    **{"Less": "<", "LessEqual": "<=", "More": ">", "MoreEqual": ">="},
-    **{"Equal": "==", "NotEqual": "!=", "PrefixMinus": "negative", "Remainder": "mod"},
-    **{
-        name: name.lower()
-        for name in (
-            *("And", "Or", "Not", "Abs", "Floor", "Ceil", "Sqrt", "Exp", "Log", "Log10"),
-            *("Sin", "Cos", "Tan", "ASin", "ACos", "ATan"),
-        )
-    },
+_REFUSED = {
+    "import": "It imports parts of other files. Give it flattened into one, as OpenCOR exports it.",
+    "reset": "It has resets, by which a state jumps, and rdlab cannot honour those. Remove them; "
+    "a [[stimulus]] can add a pulse instead.",
+    "reaction": "It has <reaction> elements, which rdlab cannot read. Give a version of the model "
+    "that is written as differential equations.",
 }
+_VARIABLE = re.compile(r'Variable\[@name="([^"]*)"\] in Component\[@name="([^"]*)"\]')
 
 
-class CellEquations(NamedTuple):
-    """Every name is "component.variable", except that time is "t"."""
-
-    initial: dict[str, float]
-    rates: dict[str, Tree]
-    variables: dict[str, Tree]  # a constant is a float
-    units: dict[str, str]
-    roles: dict[str, str]  # annotation: name
-    millisecond: float  # in the model's unit of time
-
-
-def read_cellml(file: File) -> CellEquations:
-    try:
-        import myokit
-    except ImportError:
-        message = 'Cell models need Myokit. Run pip install ".[cell]" in your clone of rdlab.'
-        raise ProblemError(message) from None
-    except Exception as error:  # its import makes and reads a file of settings
-        raise ProblemError(
-            f"Myokit cannot start ({error!s:.200}). It keeps its settings in .config/myokit in "
-            "your home folder. Set HOME (on Windows, USERPROFILE) to a folder that you can write."
-        ) from None
-    try:
-        with warnings.catch_warnings(record=True) as remarks:
-            warnings.simplefilter("always")
-            model = _parse(without_declaration(decode(file.content)))
-        _check_values([str(remark.message) for remark in remarks])
-        model.validate()
-        return _equations(model, myokit)
-    except ProblemError as error:
-        raise ProblemError(f"Cannot use '{file}'. {error.reason}") from None
-    except Exception as error:  # a damaged file makes the parsers raise anything at all
-        raise ProblemError(
-            f"Cannot read '{file}': {error!s:.300} Give a valid CellML model in one file, "
-            "without imports."
-        ) from None
-
-
-def _parse(text: str) -> Any:
+def cellml_equations(text: str) -> CellEquations:
+    import_myokit()
     from lxml import etree
-    from myokit.formats import cellml
-    from myokit.formats.cellml import v1, v2
 
     # Myokit's own importer takes only a path, and would let an entity name another file.
     parser = etree.XMLParser(remove_comments=True, remove_pis=True, resolve_entities=False)
     root = etree.fromstring(text.encode(), parser)
-    version = v2 if etree.QName(root).namespace == cellml.NS_CELLML_2_0 else v1
-    model = version.CellMLParser().parse(root)
-    model.validate()
-    return model.myokit_model()
+    for tag, reason in _REFUSED.items():
+        if slips.find_all(root, f".//{tag}"):
+            raise ProblemError(reason)
+    notes = slips.mend(root)
+    model, remarks = _parse(root)
+    if unconnected := _named_in(remarks, "is not connected"):
+        slips.make_local(root, unconnected)
+        model, remarks = _parse(root)
+    with warnings.catch_warnings(record=True) as later:
+        warnings.simplefilter("always")
+        converted = model.myokit_model()
+    unconverted = (re.search(r"conversion factor for (\S+),", str(r.message)) for r in later)
+    if names := [found[1] for found in unconverted if found]:
+        notes.append(f"connections of unlike units, taken one to one ({listed(names)})")
+    # Myokit only warns of a missing value, and takes 0: right for a stimulus and nothing else.
+    missing = {
+        name
+        for name in _named_in(remarks, "No value set|has no initial value")
+        if "stim" not in name.partition(".")[2].lower()
+    }
+    return myokit_equations(converted, missing)._replace(notes=tuple(notes))
 
 
-def _check_values(remarks: list[str]) -> None:
-    """Myokit only warns of a missing value, and takes 0: right for a stimulus and nothing else."""
-    for remark in remarks:
-        missing = re.search("No value set|has no initial value|is not connected", remark)
-        if missing and not re.search(r'^[^\]]*Variable\[@name="[^"]*(?i:stim)', remark):
-            raise ProblemError(f"{remark} Give it a value in the file.")
+def _parse(root: Any) -> tuple[Any, list[str]]:
+    """The model, and what Myokit remarked on."""
+    from myokit.formats import cellml
+    from myokit.formats.cellml import v1, v2
+
+    version = v2 if root.tag.startswith(f"{{{cellml.NS_CELLML_2_0}}}") else v1
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        model = version.CellMLParser().parse(root)
+        model.validate()
+    return model, [str(remark.message) for remark in remarks]
 
 
-def _equations(model: Any, myokit: Any) -> CellEquations:
-    def name_of(variable: Any) -> str:
-        return "t" if variable is model.time() else variable.qname()
+def _named_in(remarks: list[str], pattern: str) -> set[str]:
+    matches = (_VARIABLE.search(remark) for remark in remarks if re.search(pattern, remark))
+    return {f"{found[2]}.{found[1]}" for found in matches if found}
 
-    def convert(node: Any) -> Tree:
-        kind = type(node).__name__
-        if kind == "Number":
-            return float(node.eval())
-        if kind == "Name":
-            return name_of(node.var())
-        if kind == "Derivative":
-            return convert(node.var().rhs())
-        parts = [convert(part) for part in node]
-        if kind == "PrefixPlus":
-            return parts[0]
-        if kind == "Quotient":
-            return call("floor", call("/", *parts))
-        if kind == "Log" and len(parts) == 2:
-            return call("/", call("log", parts[0]), call("log", parts[1]))
-        if kind in ("If", "Piecewise"):
-            pieces = list(zip(parts[:-1:2], parts[1::2], strict=True))[::-1]
-            return reduce(lambda rest, piece: call("where", *piece, rest), pieces, parts[-1])
-        return call(_OPERATIONS[kind], *parts)
 
-    states = list(model.states())
-    if not states:
-        raise ProblemError("It has no differential equations. Give a model that changes in time.")
-    everything = [v for v in model.variables(deep=True) if v is not model.time()]
-    roles = {v.meta["oxmeta"]: v.qname() for v in everything if "oxmeta" in v.meta}
-    unit = model.time().unit()
-    timed = unit is not None and myokit.Unit.can_convert(unit, myokit.units.ms)
-    return CellEquations(
-        initial=dict(zip(map(name_of, states), model.initial_values(True), strict=True)),
-        rates={v.qname(): convert(v.rhs()) for v in states},
-        variables={
-            v.qname(): float(v.rhs().eval()) if v.is_literal() else convert(v.rhs())
-            for v in everything
-            if not v.is_state()
-        },
-        units={v.qname(): str(v.unit() or "").replace("[1]", "") for v in everything},
-        roles=roles,
-        millisecond=1e-3 / unit.multiplier() if timed else 1.0,
-    )
+def read_cellml(file: Any) -> CellEquations:
+    """Pickles of released problems name this function."""
+    from rdlab.readers.cells.reading import read_equations
+
+    return read_equations(file)

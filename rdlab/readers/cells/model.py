@@ -1,25 +1,32 @@
-"""The equations of a cell as the tables of a problem, with the cell's own pacing off."""
+"""The equations of a cell as the tables of a problem."""
 
 from __future__ import annotations
 
-import graphlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rdlab.errors import ProblemError, suggest
+from rdlab.errors import suggest
 from rdlab.formulas.grammar import RESERVED
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.spelling import spell
-from rdlab.formulas.tree import Call, Tree, rewrite, walk
+from rdlab.formulas.tree import Tree, rewrite
 from rdlab.readers.attachments import File
-from rdlab.readers.cells.cellml import CellEquations, read_cellml
+from rdlab.readers.cells.equations import (
+    CellEquations,
+    inputs_of,
+    is_missing,
+    names_in,
+    own_name,
+    reached,
+)
+from rdlab.readers.cells.pacing import USUAL_NAMES, Choice, Inputs, find_voltage, without_pacing
+from rdlab.readers.cells.reading import read_equations
 from rdlab.readers.cells.singularities import regular_voltage
 
 VOLTAGE = "V"
-_REGULAR = "V_regular"
 _STIFF_RATE = 10  # per millisecond
 
 
@@ -27,162 +34,144 @@ class CellModel(NamedTuple):
     species: dict[str, dict[str, Any]]
     parameters: dict[str, dict[str, Any]]
     definitions: dict[str, float | str]
-    timed: tuple[str, ...]  # the species and definitions whose formulas still name t
+    timed: tuple[str, ...]  # with a voltage: the species and definitions that still name t
+    has_voltage: bool = True
+    aliases: Mapping[str, str] = {}  # what the file calls something: what we call it
+    starts: Mapping[str, str] = {}  # species: the name by which formulas know its initial value
+
+    def hint(self, name: str, known: Iterable[str]) -> str:
+        """A sentence for a user who gave a name that the tables do not have."""
+        if name in self.aliases:
+            return f"The file's '{name}' is called {self.aliases[name]} here."
+        return suggest(name, known)
 
 
-def cell_model(file: File, voltage: str | None) -> CellModel:
-    equations: CellEquations = file.derive(read_cellml)
-    inputs = _inputs(equations.variables)
-    voltage = _voltage(equations, inputs, voltage)
-    rates, variables = _without_pacing(equations, inputs, voltage)
-    names = _short_names([*rates, *variables], voltage)
-    regular, singular = regular_voltage(voltage, rates, variables)
+def cell_model(file: File, choice: Choice) -> CellModel:
+    written: CellEquations = file.derive(read_equations)
+    inputs = inputs_of(written.variables)
+    voltage = find_voltage(written, inputs, choice)
+    equations = without_pacing(written, inputs, voltage) if voltage else written
+    rates, variables = equations.rates, _needed(equations, written, inputs, bool(voltage))
     formulas = {**rates, **variables}
+
+    potential = voltage or _likely_potential(equations)
+    regular, singular = regular_voltage(potential, rates, variables) if potential else (0.0, set())
+    moved = f"{potential}@regular"
+    names = _short_names(list(formulas), voltage)
+    if potential:
+        names[moved] = _free(f"{names[potential]}_regular", set(names.values()))
     shifted: set[str] = set()  # a numerator must see the same voltage as its denominator
-    for name, tree in formulas.items():
-        parts = {name, *(_reached([tree], variables) & variables.keys())}
+    for name, tree in formulas.items() if singular else ():
+        parts = {name, *(reached([tree], variables) & variables.keys())}
         if parts & singular:
             shifted |= parts
 
-    def text(tree: Tree, shift: bool) -> float | str:
-        spelt = {**names, voltage: _REGULAR if shift else VOLTAGE}
+    def text(tree: Tree, shift: bool = False) -> float | str:
+        spelt = {**names, str(potential): names[moved]} if shift else names
         renamed = rewrite(tree, lambda n: spelt.get(n, n) if isinstance(n, str) else n)
         return renamed if isinstance(renamed, float) else spell(renamed)
 
-    constants = {n: v for n, v in variables.items() if isinstance(equations.variables[n], float)}
+    def species(state: str) -> dict[str, Any]:
+        entries: dict[str, Any] = {
+            "reaction": text(rates[state], state in shifted),
+            "initial": text(equations.initial[state]),
+        }
+        if voltage:
+            is_stiff = state != voltage and _is_stiff(state, variables, equations)
+            entries |= {"stiff": is_stiff, "guard_undershoots": False}
+        return entries
+
+    def label(name: str) -> str:
+        title = equations.titles.get(name, names[name])
+        remark = f"({title})" if title != names[name] else equations.units.get(name, "")
+        return f"{names[name]} {remark}".strip()
+
+    constants = {n: v for n, v in variables.items() if isinstance(written.variables[n], float)}
+    in_time = [names[name] for name, tree in formulas.items() if "t" in names_in(tree)]
     return CellModel(
-        species={
-            names[state]: {
-                "reaction": text(rates[state], state in shifted),
-                "initial": equations.initial[state],
-                "stiff": state != voltage and _is_stiff(state, rates[state], variables, equations),
-                "guard_undershoots": False,
-            }
-            for state in sorted(rates, key=lambda state: state != voltage)
-        },
+        species={names[s]: species(s) for s in sorted(rates, key=lambda state: state != voltage)},
         parameters={
-            names[name]: {"value": value, "label": f"{names[name]} {equations.units[name]}".strip()}
-            for name, value in constants.items()
+            names[n]: {"value": value, "label": label(n)} for n, value in constants.items()
         },
         definitions={
-            **({_REGULAR: text(regular, False)} if singular else {}),
+            **({names[moved]: text(regular)} if singular else {}),
             **{names[n]: text(v, n in shifted) for n, v in variables.items() if n not in constants},
         },
-        timed=tuple(names[n] for n, tree in formulas.items() if "t" in _names(tree)),
+        timed=tuple(in_time) if voltage else (),
+        has_voltage=bool(voltage),
+        aliases=_aliases({name: names[name] for name in formulas}, equations.titles),
+        starts={names[s]: names[start] for s, start in equations.starts.items() if start in names},
     )
 
 
-def _names(tree: Tree) -> set[str]:
-    return {node for node in walk(tree) if isinstance(node, str)}
-
-
-def _reached(trees: Iterable[Tree], variables: Mapping[str, Tree]) -> set[str]:
-    """The names that the trees use, directly or through variables."""
-    found: set[str] = set()
-    pending = list(trees)
-    while pending:
-        new = _names(pending.pop()) - found
-        found |= new
-        pending += [variables[name] for name in new if name in variables]
-    return found
-
-
-def _inputs(variables: Mapping[str, Tree]) -> dict[str, set[str]]:
-    """For each name, the states and "t" that it depends on."""
-    graph = {name: _names(tree) for name, tree in variables.items()}
-    inputs: dict[str, set[str]] = {}
-    for name in graphlib.TopologicalSorter(graph).static_order():
-        inputs[name] = (
-            set().union(*map(inputs.__getitem__, graph[name])) if name in graph else {name}
-        )
-    return inputs
-
-
-def _is_pulse(node: Tree, inputs: Mapping[str, set[str]]) -> bool:
-    """A term that the clock alone switches on and off."""
-    if not isinstance(node, Call) or node.operation != "where":
-        return False
-    condition, *branches = node.arguments
-    switches = set().union(*(inputs.get(name, {name}) for name in _names(condition)))
-    return switches == {"t"} and any(b == 0.0 or _is_pulse(b, inputs) for b in branches)
-
-
-def _voltage(equations: CellEquations, inputs: Mapping[str, set[str]], given: str | None) -> str:
-    states, variables = list(equations.rates), equations.variables
-
-    def called(*names: str | None) -> list[str]:
-        return [s for s in states if s in names or s.rpartition(".")[2] in names]
-
-    def is_paced(rate: Tree) -> bool:
-        trees = [rate, *(variables[n] for n in _reached([rate], variables) if n in variables)]
-        return any(_is_pulse(node, inputs) for tree in trees for node in walk(tree))
-
-    if given:
-        clues = [called(given)]
-    else:
-        paced = [state for state in states if is_paced(equations.rates[state])]
-        clues = [called(equations.roles.get("membrane_voltage")), called("V", "Vm", "V_m"), paced]
-        clues.append([state for state in called("v") if equations.units[state] == "[mV]"])
-    for found in clues:
-        if len(found) == 1:
-            return found[0]
-    fault = f"{given!r} is not one state of the model" if given else "The model does not say"
-    raise ProblemError(
-        f"{fault}. Name the state that is the voltage. {suggest(given or 'V', states)}", "voltage"
-    )
-
-
-def _without_pacing(
-    equations: CellEquations, inputs: Mapping[str, set[str]], voltage: str
-) -> tuple[dict[str, Tree], dict[str, Tree]]:
-    """The rates and variables, without those that served only the stimulus."""
-
-    def silenced(tree: Tree) -> Tree:
-        return rewrite(tree, lambda node: 0.0 if _is_pulse(node, inputs) else node)
-
-    rates, variables = dict(equations.rates), dict(equations.variables)
-    for name in _reached([rates[voltage]], variables) & variables.keys():
-        stimulus = name == equations.roles.get("membrane_stimulus_current")
-        variables[name] = 0.0 if stimulus else silenced(variables[name])
-    rates[voltage] = silenced(rates[voltage])
-    before = _reached(equations.rates.values(), equations.variables)
+def _needed(
+    equations: CellEquations, written: CellEquations, inputs: Inputs, is_paced: bool
+) -> dict[str, Tree]:
+    """The variables that the states need, and outputs: formulas that no rate ever used."""
+    variables = equations.variables
+    before = reached(written.rates.values(), written.variables)
+    needed = reached([*equations.rates.values(), *equations.initial.values()], variables)
+    lacking = {name for name, value in variables.items() if is_missing(value)} - needed
     outputs = [
         name
         for name, tree in variables.items()
-        if name not in before and not isinstance(tree, float) and "t" not in inputs[name]
+        if name not in before and not isinstance(tree, float)
+        if not (is_paced and "t" in inputs[name])
+        if not lacking or lacking.isdisjoint(reached([tree], variables))
     ]
-    kept = _reached([*rates.values(), *outputs], variables)
-    return rates, {name: tree for name, tree in variables.items() if name in kept}
+    kept = needed | reached(outputs, variables)
+    return {name: tree for name, tree in variables.items() if name in kept}
 
 
-def _short_names(qualified: list[str], voltage: str) -> dict[str, str]:
-    """A variable keeps its own name unless that is taken; then its component's comes first."""
-    counts = Counter(name.rpartition(".")[2] for name in qualified if name != voltage)
-    taken = {*RESERVED, VOLTAGE, _REGULAR, *(name for name, n in counts.items() if n > 1)}
-    names = {voltage: VOLTAGE}
-    for name in qualified:
-        if name == voltage:
-            continue
-        short = name.rpartition(".")[2]
-        if short in taken:
-            short = name.replace(".", "_")
-            while short in taken or short in counts:
-                short += "_"
+def _likely_potential(equations: CellEquations) -> str | None:
+    """A state whose rate functions may be 0/0, in a model that is otherwise left as it is."""
+    likely = (
+        state
+        for state in equations.rates
+        if own_name(state) in USUAL_NAMES or equations.units.get(state) == "[mV]"
+    )
+    return next(likely, None)
+
+
+def _free(name: str, taken: set[str]) -> str:
+    return _free(f"{name}_", taken) if name in taken else name
+
+
+def _short_names(qualified: list[str], voltage: str | None) -> dict[str, str]:
+    """A variable keeps its own name unless that is taken; then its owner's comes first."""
+    names = {voltage: VOLTAGE} if voltage else {}
+    others = [name for name in qualified if name != voltage]
+    counts = Counter(map(own_name, others))
+    ours = {*RESERVED, *names.values()}
+    taken = {*ours, *counts}
+    for name in others:
+        short, has_owner = own_name(name), not name.startswith(".")
+        if short in ours or (has_owner and counts[short] > 1):
+            short = _free(name.lstrip(".").replace(".", "_"), taken)
         names[name] = short
         taken.add(short)
     return names
 
 
-def _is_stiff(
-    state: str, rate: Tree, variables: Mapping[str, Tree], equations: CellEquations
-) -> bool:
+def _aliases(names: Mapping[str, str], titles: Mapping[str, str]) -> dict[str, str]:
+    meanings: dict[str, dict[str, None]] = {}
+    for name, ours in names.items():
+        for theirs in (own_name(name), titles.get(name, ours)):
+            meanings.setdefault(theirs, {})[ours] = None
+    kept = set(names.values())
+    return {theirs: " or ".join(ours) for theirs, ours in meanings.items() if theirs not in kept}
+
+
+def _is_stiff(state: str, variables: Mapping[str, Tree], equations: CellEquations) -> bool:
     """Gates, which are linear in themselves and so cheap to solve for, and whatever is fast."""
-    program = Program([rate], Scope({}, variables))
+    scope = Scope({}, variables)
+    program = Program([equations.rates[state]], scope)
     if not program.uses(state):
         return False
     if program.is_affine_in([state]):
         return True
-    value = equations.initial[state]
-    step = 1e-6 * (abs(value) or 1)
-    here, there = program({**equations.initial, "t": 0.0, state: value + np.array([0, step])})[0]
+    values = Program(list(equations.initial.values()), scope)({})
+    start = {"t": 0.0, **dict(zip(equations.initial, values, strict=True))}
+    step = 1e-6 * (abs(start[state]) or 1)
+    here, there = program({**start, state: start[state] + np.array([0, step])})[0]
     return bool((here - there) / step * equations.millisecond > _STIFF_RATE)
