@@ -17,6 +17,7 @@ from rdlab.dashboard import explore, warm_up
 from rdlab.dashboard.addresses import Addresses
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
+from rdlab.live.workers.launching import launcher
 from rdlab.model.problem import Problem
 
 _SWITCH_SECONDS = 0.001  # the longest that a page waits for a solver to let go of the interpreter
@@ -60,6 +61,7 @@ def serve(
             raise ProblemError(f"{port} is in use. Choose another.", "port") from None
         message = f"Cannot listen on {address}:{port}: {error.strerror}. Choose another."
         raise ProblemError(message, "address") from None
+    launcher.prepare()
     warm_up(problem)
     server.io_loop.asyncio_loop.set_exception_handler(_unless_a_tab_closed)
     sys.setswitchinterval(_SWITCH_SECONDS)

@@ -11,6 +11,7 @@ from rdlab.dashboard.choices import ViewChoices
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.live.player import Player
+from rdlab.model import loading
 from rdlab.model.problem import Problem
 
 Report = Callable[[str], None]  # is given the reason for a refusal, or "" once all is well
@@ -33,6 +34,7 @@ class Session:
                 "check": visitor_limits.check,
                 "max_steps": limits.SERVED_STEPS.value,
                 "max_dofs": limits.SERVED_DOFS.value,
+                "apart": _can_travel(problem),
             }
         frames = int(limits.SERVED_FRAMES.value)
         self.player = Player(problem, max_frames=frames, track_error=True, **restrictions)
@@ -99,6 +101,9 @@ class Session:
         view, loads, was_playing = self.view, self.loads, self.player.playing
         return self.attempt(start, settled)
 
+    def close(self) -> None:
+        self.player.stop()
+
     def settle(self) -> None:
         """Report on what the solver has finished."""
         while self._pending and self._pending[0][0].done():
@@ -108,3 +113,12 @@ class Session:
 
     def _refuse(self, reason: str) -> None:
         self.refusal = reason
+
+
+def _can_travel(problem: Problem) -> bool:
+    """To another process. A Python function, which only the host's script can give, cannot."""
+    try:
+        loading.pack(problem)
+    except ProblemError:
+        return False
+    return True

@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rdlab.errors import ProblemError, SolverError
 from rdlab.frames.frame import Frame
 from rdlab.geometry.build import build_mesh
 from rdlab.geometry.mesh import Mesh
 from rdlab.live import controls
+from rdlab.live.bounded import BoundedSimulation, Bounds
+from rdlab.live.solver_queue import playing_solvers
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
-from rdlab.run.simulation import Simulation
 from rdlab.space.threads import computing
+
+if TYPE_CHECKING:
+    from rdlab.studies.verification import Verification
+
+_RUN_SECONDS = 10.0  # at speed 1, a run to time.end takes no less, so that it can be watched
+_LONGEST_WAIT = 0.15  # seconds between two steps, at speed 1
+_SNAPSHOT_SHARE = 0.2  # of the solver's time
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +48,10 @@ class Snapshot:
         return self.result.frame() if self.result else None
 
 
-class _BoundedSimulation(Simulation):
-    def __init__(self, problem: Problem, most_dofs: float, **options: Any) -> None:
-        self._most_dofs = most_dofs
-        super().__init__(problem, **options)
+class Played(NamedTuple):
+    seconds: float  # that these steps should take on the screen
+    has_ended: bool  # the last of them reached time.end
+    snapshot: Snapshot | None  # unless it would take too much of the solver's time
 
 
 class LiveRun:
@@ -51,25 +62,25 @@ class LiveRun:
 
     def __init__(
         self,
-        max_frames: int,
-        max_steps: float,
-        max_dofs: float,
-        check: Callable[..., None] | None,
-        track_error: bool,
+        bounds: Bounds,
+        check: Callable[..., None] | None = None,
+        track_error: bool = False,
+        runs: int = 0,
     ) -> None:
-        self.simulation: Simulation | None = None
-        self.problem: Problem
-        self._max_frames, self._max_steps, self._max_dofs = max_frames, max_steps, max_dofs
-        self._check, self._track_error = check, track_error
+        self.problem: Problem | None = None
+        self._simulation: BoundedSimulation | None = None
+        self._bounds, self._check, self._track_error = bounds, check, track_error
         self._meshed_for: object = None
-        self._runs = self._steps = 0
-        self._step_seconds = math.nan
+        self._runs, self._step_seconds, self._snapshot_due = runs, math.nan, 0.0
+
+    def turn(self, wanted: Callable[[], bool]) -> AbstractContextManager[None]:
+        return playing_solvers.turn(wanted)
 
     def take_up(self, problem: Problem, restart: bool) -> None:
-        old, wanted = self.simulation, self._as_run(problem)
+        old, wanted = self._simulation, self._as_run(problem)
         if old is None or controls.restarts(old.problem, wanted):
             self.start(problem)
-        elif not (self._steps or old.result.changes):
+        elif not (old.steps or old.result.changes):
             if self.problem is not problem:  # nothing is lost, and the run stays repeatable
                 self.start(problem)
         elif restart:
@@ -82,34 +93,89 @@ class LiveRun:
             self.problem = problem
 
     def start(self, problem: Problem) -> None:
-        old, meshed_for = self.simulation, _meshed_for(problem)
+        meshed_for = _meshed_for(problem)
         with computing():
-            is_same = old and meshed_for == self._meshed_for
-            mesh = self._first_mesh if is_same else build_mesh(problem)
+            mesh = self._first_mesh if meshed_for == self._meshed_for else build_mesh(problem)
         if self._check:
             self._check(problem, len(mesh))
-        options = {"max_frames": self._max_frames, "mesh": mesh, "warn": False}
-        self.simulation = _BoundedSimulation(self._as_run(problem), self._max_dofs, **options)
-        self._runs, self._steps, self._step_seconds = self._runs + 1, 0, math.nan
+        self._simulation = BoundedSimulation(self._as_run(problem), mesh, self._bounds)
+        self._runs, self._step_seconds = self._runs + 1, math.nan
         self.problem, self._meshed_for = problem, meshed_for
         self._first_mesh: Mesh = mesh
+
+    def go_on_from(self, result: Result, problem: Problem) -> None:
+        """Take over a run from another process."""
+        self._simulation = BoundedSimulation.going_on(result, self._bounds)
+        self.problem = problem
+
+    def play(self, seconds: float, speed: float, repeat: bool) -> Played:
+        """One step, and more while they fit into this time, on the clock and on the screen."""
+        simulation, begun = self._running(), time.monotonic()
+        was_finished, shown_for = simulation.finished, 0.0
+        if was_finished and repeat:
+            assert self.problem
+            self.start(self.problem)
+            return Played(0.0, False, self.snapshot())
+        while True:
+            before = simulation.t
+            self.step()
+            share = (simulation.t - before) / simulation.problem.time.end
+            pace = min(share * _RUN_SECONDS, _LONGEST_WAIT) / speed
+            shown_for, now = shown_for + pace, time.monotonic()
+            has_ended = simulation.finished and not was_finished
+            if has_ended or max(shown_for + pace, now - begun + self._step_seconds) > seconds:
+                snapshot = self.snapshot() if now >= self._snapshot_due else None
+                return Played(shown_for, has_ended, snapshot)
+
+    def step(self) -> None:
+        simulation, begun = self._running(), time.monotonic()
+        simulation.step()
+        taken, mean = time.monotonic() - begun, self._step_seconds
+        self._step_seconds = taken if math.isnan(mean) else mean + 0.1 * (taken - mean)
+
+    def paint(self, species: str, points: Any, radius: float, value: float) -> None:
+        self._running().paint(species, points, radius, value)
+
+    def rewind(self, t: float) -> None:
+        simulation = self._running()
+        present = simulation.t
+        simulation.rewind(t)
+        self._runs += simulation.t != present
+
+    def present(self) -> float:
+        return self._running().t
+
+    def snapshot(self) -> Snapshot:
+        begun = time.monotonic()
+        result = self._simulation.result if self._simulation else None
+        self._snapshot_due = begun + (time.monotonic() - begun) / _SNAPSHOT_SHARE
+        return Snapshot(result, self._runs, None, self._step_seconds)
+
+    def verify(self, result: Result, stop: Callable[[], bool] | None) -> Verification:
+        """It leaves the run alone, so another thread may call it."""
+        from rdlab.studies.verification import verify
+
+        self._bounds.check_companions(result)
+        return verify(result.problem, result, stop=stop)
+
+    def close(self) -> None:
+        """Nothing here outlives its player."""
+
+    def _running(self) -> BoundedSimulation:
+        if self._simulation is None:
+            raise SolverError("No run has started.")
+        return self._simulation
 
     def _as_run(self, problem: Problem) -> Problem:
         return controls.tracking(problem) if self._track_error else problem
 
-    def step(self) -> None:
-        assert self.simulation
-        if self._steps >= self._max_steps:
-            raise SolverError(f"A run here is limited to {self._steps:,} steps. Reset it.")
-        begun = time.monotonic()
-        self.simulation.step()
-        taken, mean = time.monotonic() - begun, self._step_seconds
-        self._step_seconds = taken if math.isnan(mean) else mean + 0.1 * (taken - mean)
-        self._steps += 1
 
-    def snapshot(self, error: ProblemError | SolverError | None) -> Snapshot:
-        result = self.simulation.result if self.simulation else None
-        return Snapshot(result, self._runs, error, self._step_seconds)
+def explained(fault: Exception) -> ProblemError | SolverError:
+    """As an error that a visitor can be shown. Call it while the fault is being handled."""
+    if isinstance(fault, ProblemError | SolverError):
+        return fault
+    _log.exception("The solver failed")
+    return SolverError(f"The solver failed with {type(fault).__name__}. Reset the run.")
 
 
 def _meshed_for(problem: Problem) -> object:

@@ -10,22 +10,27 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
+from rdlab import limits
 from rdlab.errors import ProblemError, SolverError
 from rdlab.live import background, controls
-from rdlab.live.live_run import LiveRun, Snapshot
-from rdlab.live.solver_queue import playing_solvers
+from rdlab.live.bounded import Bounds
+from rdlab.live.live_run import LiveRun, Snapshot, explained
+from rdlab.live.workers.remote_run import RemoteRun
+from rdlab.live.workers.worker import WorkerLost
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
-from rdlab.run.simulation import Simulation
+
+if TYPE_CHECKING:
+    from rdlab.studies.verification import Verification
 
 __all__ = ["Player", "Snapshot"]
 
-_RUN_SECONDS = 15.0  # at speed 1, a run to time.end takes no less, so that it can be watched
-_LONGEST_WAIT = 0.15  # seconds between two steps, at speed 1
-_SNAPSHOT_SECONDS = 0.04
-_SNAPSHOT_SHARE = 0.2  # of the thread's time
+_SNAPSHOT_SECONDS = 0.03  # of steps from one snapshot to the next, unless one step is longer
+_SNAPSHOT_SECONDS_AT_FULL_SPEED = 0.06
+_CATCHING_UP_SECONDS = 0.1  # a run that is no later than this makes up for it
 _log = logging.getLogger(__name__)
 
 
@@ -43,7 +48,8 @@ class Player:
     one. `speed` scales the pace; infinity is as fast as possible. `check` may refuse a problem
     by raising ProblemError, and is asked again with the number of elements. A mesh that adapts
     stays within `max_dofs`. `track_error` tracks it unless the problem says otherwise.
-    The thread lives only while there is work to do.
+    The thread lives only while there is work to do. If `apart`, it only waits for a worker
+    process, whose memory is limited; `check` and the problems must then be fit to pickle.
     """
 
     def __init__(
@@ -56,6 +62,7 @@ class Player:
         max_dofs: float = math.inf,
         check: Callable[..., None] | None = None,
         track_error: bool = False,
+        apart: bool = False,
     ) -> None:
         self.problem = problem  # as last asked for, which the solver may not have reached yet
         self.snapshot = Snapshot()
@@ -63,13 +70,15 @@ class Player:
         self.speed = 1.0
         self.at_end: Literal["pause", "go on", "repeat"] = "pause"
         self._on_snapshot, self._check = on_snapshot, check
-        self._run = LiveRun(max_frames, max_steps, max_dofs, check, track_error)
+        memory = 1e6 * limits.SERVED_MEMORY.value if apart else math.inf
+        make = partial(LiveRun, Bounds(max_frames, max_steps, max_dofs, memory), check, track_error)
+        self._run = RemoteRun(make) if apart else make()
         self._commands: deque[tuple[Callable[[], None], Future[None]]] = deque()
         self._request: _Request | None = None  # the latest
         self._wake = threading.Condition()
         self._thread: threading.Thread | None = None
         self._stopped = self._unpublished = False
-        self._step_due = self._snapshot_due = 0.0
+        self._step_due = 0.0
         self.load(problem)
 
     @property
@@ -109,7 +118,7 @@ class Player:
     def step(self) -> Future[None]:
         """Pause, and take one step."""
         self.pause()
-        return self._submit(self._advance)
+        return self._submit(lambda: self._running().step())
 
     def reset(self) -> Future[None]:
         """Start the present problem again."""
@@ -137,7 +146,7 @@ class Player:
         """As `change`, for settings that depend on the time at which they take effect."""
 
         def command() -> None:
-            changes = settings(self.problem, self._running().t)
+            changes = settings(self.problem, self._running().present())
             with self._wake:
                 problem = self.problem.replace(changes)
                 if self._check:
@@ -150,6 +159,25 @@ class Player:
     def paint(self, species: str, points: Any, radius: float, value: float) -> Future[None]:
         """As `Simulation.paint`."""
         return self._submit(lambda: self._running().paint(species, points, radius, value))
+
+    def rewind(self, t: float) -> Future[None]:
+        """Go back to a saved time, and forget what came after. The present problem stays."""
+        return self._submit(lambda: self._running().rewind(t))
+
+    def verify(self) -> Future[tuple[Result, Verification]]:
+        """Pause, and check the run so far as `rd.verify` does. Other commands go on meanwhile."""
+
+        def check() -> None:
+            try:
+                result = _repeatable(self.result)
+                outcome.set_result((result, self._run.verify(result, lambda: self._stopped)))
+            except Exception as fault:
+                outcome.set_exception(explained(fault))
+
+        self.pause()
+        outcome: Future[tuple[Result, Verification]] = Future()
+        background.start(check, self.stop, "rdlab-check")
+        return outcome
 
     def remedy(self) -> Future[None]:
         """Start again with the remedy of the error: the last good frame may be spoilt already."""
@@ -168,6 +196,7 @@ class Player:
         with self._wake:
             self._stopped, self.playing, self._on_snapshot = True, False, None
             self._wake.notify_all()
+        self._run.close()
 
     def _ask_for(self, problem: Problem, restart: bool) -> Future[None]:
         if self._check:
@@ -220,7 +249,7 @@ class Player:
             elif not self.playing:
                 self._catch_up()
             else:
-                with playing_solvers.turn(self._is_free_to_play):
+                with self._run.turn(self._is_free_to_play):
                     if self._is_free_to_play() and self._attempt(self._play_on):
                         self.playing = False
 
@@ -231,64 +260,68 @@ class Player:
         error: ProblemError | SolverError | None = None
         try:
             command()
-        except (ProblemError, SolverError) as refusal:
-            error = refusal
         except Exception as fault:  # the thread must live to say so
-            _log.exception("The solver failed")
-            error = SolverError(f"The solver failed with {type(fault).__name__}. Reset the run.")
+            error = None if self._stopped else explained(fault)
         if isinstance(error, SolverError):
             self.playing = False
         if error or command not in (self._play_on, self._catch_up):
             self._publish(error)
-        elif time.monotonic() >= self._snapshot_due:
-            self._catch_up()
         return error
 
-    def _running(self) -> Simulation:
-        if self._run.simulation is None:
+    def _running(self) -> LiveRun | RemoteRun:
+        if self._run.problem is None:
             raise self.snapshot.error or SolverError("No run has started.")
-        return self._run.simulation
+        return self._run
 
     def _take_up(self, problem: Problem, restart: bool) -> None:
         try:
             self._run.take_up(problem, restart)
         except Exception:
             with self._wake:
-                if self._run.simulation and self.problem is problem:
+                if self._run.problem and self.problem is problem:
                     self.problem = self._run.problem
             raise
 
     def _play_on(self) -> None:
-        simulation = self._running()
-        if simulation.finished and self.at_end == "repeat":
-            self._run.start(self._run.problem)
-            self._unpublished = True
-            return
-        begun, before, finished = time.monotonic(), simulation.t, simulation.finished
-        self._advance()
-        share = (simulation.t - before) / simulation.problem.time.end
-        self._step_due = begun + min(share * _RUN_SECONDS, _LONGEST_WAIT) / self.speed
-        if simulation.finished and not finished and self.at_end == "pause":
+        now, speed = time.monotonic(), self.speed
+        begun = self._step_due if now - self._step_due < _CATCHING_UP_SECONDS else now
+        seconds = _SNAPSHOT_SECONDS_AT_FULL_SPEED if math.isinf(speed) else _SNAPSHOT_SECONDS
+        played = self._running().play(seconds, speed, self.at_end == "repeat")
+        self._step_due, self._unpublished = begun + played.seconds, True
+        if played.has_ended and self.at_end == "pause":
             self.playing = False
-
-    def _advance(self) -> None:
-        self._running()
-        self._run.step()
-        self._unpublished = True
+        if played.snapshot:
+            self._publish(None, played.snapshot)
 
     def _catch_up(self) -> None:
         if self._unpublished:
             self._publish(None)
 
-    def _publish(self, error: ProblemError | SolverError | None) -> None:
-        begun, self._unpublished = time.monotonic(), False
+    def _publish(
+        self, error: ProblemError | SolverError | None, snapshot: Snapshot | None = None
+    ) -> None:
+        self._unpublished = False
         try:
-            self.snapshot = self._run.snapshot(error)
+            self.snapshot = replace(snapshot or self._run.snapshot(), error=error)
+            if isinstance(error, SolverError):
+                error.result = self.snapshot.result
             if listener := self._on_snapshot:
                 listener(self.snapshot)
+            return
+        except WorkerLost as loss:
+            error = error or (None if self._stopped else loss)
         except Exception:
             _log.exception("A frame could not be shown")
-            error, self.playing = error or SolverError("A frame could not be shown."), False
-            self.snapshot = replace(self.snapshot, error=error)
-        spent = time.monotonic() - begun
-        self._snapshot_due = begun + max(_SNAPSHOT_SECONDS, spent / _SNAPSHOT_SHARE)
+            error = error or SolverError("A frame could not be shown.")
+        self.snapshot, self.playing = replace(self.snapshot, error=error), False
+
+
+def _repeatable(result: Result) -> Result:
+    if len(result.times) < 2:
+        raise ProblemError("There is nothing to check yet. Play the run first.")
+    if result.changes:
+        raise ProblemError(
+            "This run was changed or painted on the way, so it cannot be repeated. "
+            "Reset, play, and check again."
+        )
+    return result

@@ -33,6 +33,7 @@ def serve(monkeypatch, capsys):
     monkeypatch.setattr(socket, "gethostname", lambda: "Lecture-PC")
     monkeypatch.setattr(serving.pn, "serve", start)
     monkeypatch.setattr(serving, "warm_up", lambda problem: None)
+    monkeypatch.setattr(serving.launcher, "prepare", lambda: None)
     monkeypatch.setattr(sys, "setswitchinterval", lambda seconds: None)
     monkeypatch.setattr(webbrowser, "open", lambda url, *_: opened.append(url))
 

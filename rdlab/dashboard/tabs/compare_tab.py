@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 from concurrent.futures import Future
-from functools import partial
 from typing import Any
 
 import panel as pn
 
-from rdlab import limits
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.form import Form, button, row, styled, text
-from rdlab.errors import ProblemError, SolverError
-from rdlab.live import background, controls
+from rdlab.live import controls
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
-from rdlab.studies.verification import finest_dofs, verify
 
 _MOST_DIFFERENCES = 6
 
@@ -101,36 +96,10 @@ class CompareTab(Form):
     def _start_check(self) -> None:
         if self.checking:
             return
-        self.session.player.pause()
         self._verdict.say("Checking…", "body")
         self._checked_run = self.session.player.snapshot.run
-        self._check = Future()
-        background.start(
-            partial(self._verify, self._check), self.session.player.stop, "rdlab-check"
-        )
+        self._check = self.session.player.verify()
         self.session.wake()
-
-    def _verify(self, outcome: Future[tuple[Result, Any]]) -> None:
-        try:
-            result = self.session.player.result
-            if len(result.times) < 2:
-                raise ProblemError("There is nothing to check yet. Play the run first.")
-            if result.changes:
-                raise ProblemError(
-                    "This run was changed or painted on the way, so it cannot be repeated. "
-                    "Reset, play, and check again."
-                )
-            if self.session.served:
-                remedy = "The check runs two orders higher. Use a coarser mesh or a lower order"
-                limits.SERVED_DOFS.check(finest_dofs(result), "", remedy)
-            outcome.set_result(
-                (result, verify(result.problem, result, stop=lambda: self.session.player.stopped))
-            )
-        except (ProblemError, SolverError) as error:
-            outcome.set_exception(error)
-        except Exception as fault:  # or the page would wait for ever
-            logging.getLogger(__name__).exception("The check failed")
-            outcome.set_exception(SolverError(f"The check failed with {type(fault).__name__}."))
 
 
 def _about(pinned: Result | None, problem: Problem) -> str:
