@@ -56,8 +56,8 @@ def to_ngsolve(mesh: Mesh, anew: bool = False) -> ngsolve.Mesh:
     if mesh.native is not None and not anew:
         return mesh.native
     dimension = mesh.dimension
-    target = netgen.meshing.Mesh(dim=dimension)
-    target.AddPoints(np.pad(mesh.points, ((0, 0), (0, 3 - dimension))))
+    target = netgen.meshing.Mesh(dim=mesh.space_dimension)
+    target.AddPoints(np.pad(mesh.points, ((0, 0), (0, 3 - mesh.space_dimension))))
     elements = mesh.elements.astype(np.int32)
     numbers = [target.AddRegion(name, dim=dimension) for name in mesh.region_names]
     cuts = np.flatnonzero(np.diff(mesh.regions)) + 1
@@ -99,13 +99,14 @@ def _is_surface(native: ngsolve.Mesh) -> bool:
 
 
 def _deformation(curving: Curving, native: ngsolve.Mesh) -> Any:
-    space = ngsolve.VectorL2(native, order=curving.degree)
+    is_surface = _is_surface(native)
+    space = (ngsolve.VectorH1 if is_surface else ngsolve.VectorL2)(native, order=curving.degree)
     deformation = ngsolve.GridFunction(space)
-    nodes = simplex.lattice(native.dim, curving.degree)
+    nodes = simplex.lattice(native.dim - is_surface, curving.degree)
     shifts = simplex.bernstein(nodes, curving.degree) @ curving.displacement
     scalar = space.components[0]
     for element, shift in zip(curving.elements, shifts, strict=True):
-        identity = ngsolve.ElementId(ngsolve.VOL, int(element))
+        identity = ngsolve.ElementId(elements_of(native), int(element))
         shapes = scalar.GetFE(identity)
         table = [shapes.CalcShape(*point).NumPy().copy() for point in nodes]
         coefficients = np.linalg.solve(table, shift)

@@ -173,13 +173,11 @@ class _Sorter(Rewriting):
             flux[axis] = total(
                 [flux[axis], apply("where", within, product(factor, component), 0.0)]
             )
+        excess = algebra.dot(slopes, vector)  # a div(G) = div(a G) - grad(a).G
         if operation == "dx" and (power := float(self._scope.radial_power)):
             radius = apply("max", "x", ON_AXIS * self._scope.extent)  # dx(f) = div(f) - k f/x
-            slopes[0] = total([slopes[0], algebra.over(product(power, factor), radius)])
-        # a div(G) = div(a G) - grad(a).G
-        parts.source = algebra.minus(
-            parts.source, apply("where", within, algebra.dot(slopes, vector), 0.0)
-        )
+            excess = total([excess, algebra.over(product(power, factor, vector[0]), radius)])
+        parts.source = algebra.minus(parts.source, apply("where", within, excess, 0.0))
         return True
 
     def _hidden(self, meaning: Tree) -> str:

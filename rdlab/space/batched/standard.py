@@ -30,7 +30,7 @@ class Gradients:
     def arrays(part: Part, batch: Batch, tensors: np.ndarray, may_vanish: bool) -> list[np.ndarray]:
         inverse, dimension = batch.inverse_jacobians, batch.mesh.dimension
         metric = inverse @ tensors @ inverse.swapaxes(-1, -2)
-        metric *= batch.densities[..., None, None] / math.factorial(dimension)
+        metric = metric * (batch.densities[..., None, None] / math.factorial(dimension))
         return [elements.mode_gradients(dimension, part.order).products(metric, batch.rule)]
 
     def stiffness(self, rows: np.ndarray | slice) -> np.ndarray:

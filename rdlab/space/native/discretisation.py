@@ -10,13 +10,14 @@ import ngsolve
 import numpy as np
 from scipy.sparse import csr_array
 
-from rdlab.formulas.tree import COORDINATES, REGION
-from rdlab.geometry.native import mesh_points, to_ngsolve
+from rdlab.formulas.tree import REGION
+from rdlab.geometry.native import mesh_points
 from rdlab.model.terms.balances import VOLUME
 from rdlab.space.batched.skeleton import Part
-from rdlab.space.coupled.integrands import NORMAL, SPACING, Integrand, floor_name, trace_name
+from rdlab.space.coupled.integrands import SPACING, Integrand, floor_name, trace_name
 from rdlab.space.coupled.unknowns import Given, Solve, Unknowns
 from rdlab.space.native import forms, spaces
+from rdlab.space.native.charts import chart_of
 from rdlab.space.native.coefficients import Coefficients
 from rdlab.space.native.facet_system import FacetSystem
 
@@ -28,10 +29,8 @@ class NativeDiscretisation:
 
     def __init__(self, unknowns: Unknowns) -> None:
         self._unknowns, self._integrands = unknowns, unknowns.integrands
-        self._mesh, self._terms = (
-            to_ngsolve(unknowns.layout.mesh, anew=True),
-            unknowns.equations.terms,
-        )
+        self._chart = chart_of(unknowns.layout.mesh)
+        self._mesh, self._terms = self._chart.mesh, unknowns.equations.terms
         self._is_papers = not unknowns.equations.is_coupled
         self._components = self._spaces()
         self._space = ngsolve.FESpace(list(self._components.values()))
@@ -84,6 +83,7 @@ class NativeDiscretisation:
     def flux(self, given: Given, vector: np.ndarray, name: str) -> list[Any]:
         self._adopt(given, vector)
         flux, found = self._state.components[list(self._components).index(f"{name}@flux")], []
+        flux = self._chart.in_space(flux) / self._chart.orbit
         for batch in self._unknowns.batches:
             local = np.broadcast_to(batch.local, (*batch.shape, self._mesh.dim))
             values = flux(mesh_points(self._mesh, batch.elements[:, None], local))
@@ -115,43 +115,41 @@ class NativeDiscretisation:
                     yield forms.mixed_gradient(trials[gradient], m, l, tests[gradient], on)
                 inside_div = ngsolve.CF(tuple(map(self._coefficient, integrands.fluxes[name])))
                 yield forms.flux_law(inside_div.Compile(), h, tau, on)
-            yield from forms.other_terms(self._factors(integrands.inside), tests, on.dx)
-            yield from forms.other_terms(self._factors(integrands.facets), tests, on.ds)
+            yield from forms.other_terms(self._factors(integrands.inside, False), tests, on.dx)
+            yield from forms.other_terms(self._factors(integrands.facets, True), tests, on.ds)
             for sides, integrand in self._unknowns.walls:
                 elements = np.intersect1d(sides // (self._mesh.dim + 1), part.block.elements)
                 there, degree = self._on_sides(sides), self._unknowns.facet_degree(part, True)
                 factors = {
-                    n: ngsolve.IfPos(there, f, 0) for n, f in self._factors(integrand).items()
+                    n: ngsolve.IfPos(there, f, 0) for n, f in self._factors(integrand, True).items()
                 }
                 yield from forms.other_terms(factors, tests, self._measure(elements, degree, True))
 
-    def _factors(self, integrand: Integrand) -> dict[str, Any]:
+    def _factors(self, integrand: Integrand, around: bool) -> dict[str, Any]:
         """But for those on gradients, which are the fluxes."""
-        return {
-            n: self._coefficient(tree) for n, tree in integrand.trees.items() if n in self._tests
-        }
+        chart, trees = self._chart, integrand.trees
+        density = chart.orbit * (chart.facet_stretch if around else chart.stretch)
+        return {n: density * self._coefficient(trees[n]) for n in trees if n in self._tests}
 
     def _resistance(self, name: str) -> Any:
         entries, size = (
             tuple(map(self._coefficient, self._integrands.diffusion[name])),
-            self._mesh.dim,
+            self._terms.scope.dimension,
         )
         inverse = (
             1 / entries[0]
             if len(entries) == 1
-            else ngsolve.Inv(ngsolve.CF(entries, dims=(size, size)))
+            else self._chart.resistance(ngsolve.CF(entries, dims=(size, size)))
         )
         return inverse.Compile()
 
     def _variables(self, functions: dict[str, Any]) -> dict[str, Any]:
-        mesh, normal = self._mesh, ngsolve.specialcf.normal(self._mesh.dim)
-        variables = {**functions, **self._floors, "t": self._time}
-        variables |= dict(zip(COORDINATES, (ngsolve.x, ngsolve.y, ngsolve.z), strict=True))
-        variables |= {NORMAL[axis]: normal[axis] for axis in range(mesh.dim)}
+        variables = {**functions, **self._floors, **self._chart.variables, "t": self._time}
         variables[REGION] = self._on_elements(self._unknowns.layout.mesh.regions)
         variables[VOLUME] = ngsolve.CF(self._unknowns.volume)
         for name in self._integrands.sloped:
             if (gradient := functions.get(f"{name}@gradient")) is not None:
+                gradient = self._chart.in_space(gradient)
                 variables |= {
                     slope: gradient[i] for i, slope in enumerate(self._terms.slopes(name))
                 }
@@ -165,6 +163,7 @@ class NativeDiscretisation:
             ds=self._measure(elements, unknowns.facet_degree(part, False), True),
             n=normal[0] if is_line else normal,
             div=(lambda h: ngsolve.grad(h)[0]) if is_line else ngsolve.div,
+            chart=self._chart,
         )
 
     def _measure(self, elements: np.ndarray, degree: int, around: bool) -> Any:
@@ -253,10 +252,11 @@ class NativeDiscretisation:
             masses = []
             for part in self._unknowns.skeleton.parts:
                 for name in (n for n in self._components if n.endswith(("@flux", "@gradient"))):
-                    factor = self._resistance(name.partition("@")[0]) if self._is_papers else 1
-                    masses.append(
-                        (factor * self._trials[name]) * self._tests[name] * self._calculus(part).dx
-                    )
+                    vector = self._chart.in_space(self._trials[name])
+                    if self._is_papers:
+                        resistance = self._resistance(name.partition("@")[0])
+                        vector = resistance * vector / self._chart.orbit
+                    masses.append(self._calculus(part).against(vector, self._tests[name]))
             free = ngsolve.BitArray((self._among("@flux") | self._among("@gradient")).tolist())
             self._flux_inverse = (
                 given.t,
@@ -284,8 +284,9 @@ class NativeDiscretisation:
         for part in self._unknowns.skeleton.parts:
             for field in (field for field in self._integrands.fields if field.capacity != 0):
                 degree = self._unknowns.degree(part)
-                if part.block.curved and mesh.curving and isinstance(field.capacity, float):
-                    degree = 2 * part.block.order + mesh.dimension * (mesh.curving.degree - 1)
+                if part.block.curved and isinstance(field.capacity, float):
+                    degree = 2 * part.block.order + mesh.density_degree
                 m, v = self._trials[field.name], self._tests[field.name]
                 dx = self._measure(part.block.elements, degree, False)
-                yield forms.storage(frozen(field.capacity), m, v, self._sigma, dx)
+                capacity = frozen(field.capacity) * self._chart.orbit * self._chart.stretch
+                yield forms.storage(capacity, m, v, self._sigma, dx)

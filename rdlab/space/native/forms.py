@@ -5,6 +5,8 @@ the value of m there, joins it again. So all but l can be condensed, element by 
 test functions (v, tau, mu) for (m, h, l), a stage of weight 1/sigma is
 
     sigma (c (m - m_old), v) + balance + flux law + other terms = 0
+
+With a symmetry, h is what flows through a whole orbit. On a surface it is given in a flat chart.
 """
 
 from __future__ import annotations
@@ -12,14 +14,24 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from rdlab.space.native.charts import Chart
+
 
 class Calculus(NamedTuple):
-    """`dx` integrates over elements, and `ds` around each of them, whose outward normal is `n`."""
+    """`dx` integrates over elements, and `ds` around each of them, whose outward normal is `n`.
+
+    They are those of the chart.
+    """
 
     dx: Any
     ds: Any
     n: Any
     div: Callable[[Any], Any]
+    chart: Chart
+
+    def against(self, vector: Any, tau: Any) -> Any:
+        """The integral of a vector in space times a flux."""
+        return (vector * self.chart.in_space(tau) * self.chart.stretch).Compile() * self.dx
 
 
 def storage(c: Any, m: Any, v: Any, sigma: Any, dx: Any) -> Any:
@@ -28,20 +40,21 @@ def storage(c: Any, m: Any, v: Any, sigma: Any, dx: Any) -> Any:
 
 def balance(h: Any, v: Any, mu: Any, on: Calculus) -> Any:
     """What flows out of an element is lost to it, and enters its neighbour."""
-    dx, ds, n, div = on
+    dx, ds, n, div, _ = on
     return div(h) * v * dx - h * n * mu * ds
 
 
 def ficks_law(resistance: Any, h: Any, m: Any, l: Any, tau: Any, on: Calculus) -> Any:
     """h = -D grad m, as in the paper: the resistance is the inverse of D."""
-    dx, ds, n, div = on
-    return (resistance * h) * tau * dx - m * div(tau) * dx + l * (tau * n) * ds
+    dx, ds, n, div, chart = on
+    drop = resistance * chart.in_space(h) / chart.orbit
+    return on.against(drop, tau) - m * div(tau) * dx + l * (tau * n) * ds
 
 
 def mixed_gradient(g: Any, m: Any, l: Any, rho: Any, on: Calculus) -> Any:
     """g = grad m, in the space of the fluxes."""
-    dx, ds, n, div = on
-    return g * rho * dx + m * div(rho) * dx - l * (rho * n) * ds
+    dx, ds, n, div, chart = on
+    return on.against(chart.in_space(g), rho) + m * div(rho) * dx - l * (rho * n) * ds
 
 
 def flux_law(inside_div: Any, h: Any, tau: Any, on: Calculus) -> Any:
@@ -49,7 +62,7 @@ def flux_law(inside_div: Any, h: Any, tau: Any, on: Calculus) -> Any:
 
     Nothing is inverted, so D may vanish: the expanded form of Arbogast, Wheeler and Yotov.
     """
-    return (h + inside_div) * tau * on.dx
+    return on.against(on.chart.in_space(h) + on.chart.orbit * inside_div, tau)
 
 
 def other_terms(factors: Mapping[str, Any], tests: Mapping[str, Any], measure: Any) -> list[Any]:

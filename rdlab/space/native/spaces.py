@@ -10,6 +10,7 @@ import ngsolve
 import numpy as np
 
 from rdlab.geometry import simplex
+from rdlab.geometry.native import elements_of
 from rdlab.space import reference
 from rdlab.space.batched.skeleton import Skeleton
 from rdlab.space.layout import Layout
@@ -84,7 +85,8 @@ def multiplier_places(space: Any, skeleton: Skeleton) -> Triplets:
 
 
 def _dofs(space: Any, elements: np.ndarray) -> np.ndarray:
-    return np.array([space.GetDofNrs(ngsolve.ElementId(ngsolve.VOL, e)) for e in elements.tolist()])
+    kind = elements_of(space.mesh)
+    return np.array([space.GetDofNrs(ngsolve.ElementId(kind, e)) for e in elements.tolist()])
 
 
 @cache
