@@ -7,6 +7,7 @@ import numpy as np
 from rdlab.errors import ProblemError
 from rdlab.frames.sampling import Sampler
 from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.paths import path
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
 from rdlab.space import reference
@@ -47,19 +48,22 @@ class _Line:
 
 
 class FrontTracker:
-    """The distance along the problem's segment to the farthest crossing of its level."""
+    """The distance along the problem's path to the farthest crossing of its level."""
 
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
         assert problem.front
         self._species = list(problem.species).index(problem.front.species)
         self._level = Formulas(problem).constant(problem.front.level)
-        start, end = np.array(problem.front.start), np.array(problem.front.end)
-        length = np.linalg.norm(end - start)
-        modes = length / np.median(mesh.sizes) * (problem.order_range[1] + 1)
+        ends = np.array([problem.front.start, problem.front.end])
+        modes = (
+            np.linalg.norm(ends[1] - ends[0]) / np.median(mesh.sizes) * (problem.order_range[1] + 1)
+        )
         count = _MOST_SAMPLES if problem.numerics.adapts_mesh else _SAMPLES_PER_MODE * modes
-        fractions = np.linspace(0, 1, int(np.clip(count, 200, _MOST_SAMPLES)))
-        self._distances = length * fractions
-        sampler = Sampler(mesh, start + fractions[:, None] * (end - start))
+        try:
+            points, self._distances = path(mesh, ends, int(np.clip(count, 200, _MOST_SAMPLES)))
+        except ProblemError as error:
+            raise ProblemError(error.reason, "front") from None
+        sampler = Sampler(mesh, points)
         if not sampler.inside.any():
             message = "The segment from start to end lies outside the domain. Move it inside."
             raise ProblemError(message, "front")

@@ -12,7 +12,7 @@ from rdlab.geometry.mesh import Mesh
 _POINTS_AT_ONCE = 2000
 _FARTHEST = 1e6  # extents of the surface; beyond that, rounding hides which point is nearest
 _NUDGE = 1e-6  # in reference coordinates, for second derivatives of the map
-_SETTLED, _MOST_STEPS = 1e-10, 20
+_SETTLED, _MOST_STEPS = 1e-6, 20  # the step after one so small would be its square
 
 
 def nearest(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,13 +58,21 @@ class _Search:
         local = _lowest(jacobians.swapaxes(1, 2) @ jacobians, np.vecmat(offsets, jacobians))
         distances = np.linalg.norm(offsets - np.matvec(jacobians, local), axis=1)
         if mesh.curving:
-            at_most = np.full(len(points), np.inf)
-            np.minimum.at(at_most, which, distances + self._bulges[elements])
-            kept = distances - self._bulges[elements] <= at_most[which]
-            which, elements = which[kept], elements[kept]
-            local, distances = _on_curved(mesh, elements, local[kept], points[which])
-        by_distance = np.lexsort((distances, which))
-        best = by_distance[np.unique(which[by_distance], return_index=True)[1]]
+            at_least, best = distances - self._bulges[elements], _least_of_each(which, distances)
+            distances = np.full(len(which), np.inf)
+            local[best], distances[best] = _on_curved(mesh, elements[best], local[best], points)
+            rivals = np.flatnonzero(at_least < distances[best][which])
+            leaders = best[which[rivals]]
+            # What is nearest well inside one element is nearer than all of its neighbours.
+            own, theirs = mesh.elements[elements[rivals]], mesh.elements[elements[leaders]]
+            is_beaten = (own[:, None] == theirs[..., None]).any(axis=(1, 2))
+            is_beaten &= simplex.barycentric(local[leaders]).min(axis=1) > _SETTLED
+            rivals = rivals[~is_beaten & (rivals != leaders)]
+            if len(rivals):
+                local[rivals], distances[rivals] = _on_curved(
+                    mesh, elements[rivals], local[rivals], points[which[rivals]]
+                )
+        best = _least_of_each(which, distances)
         return elements[best], local[best]
 
     def _candidates(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,6 +84,13 @@ class _Search:
             pairs.append([which, own[np.fromiter(itertools.chain(*found), int)]])
         which, elements = np.hstack(pairs)
         return which, elements
+
+
+def _least_of_each(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    least = np.full(groups.max() + 1, np.inf)
+    np.minimum.at(least, groups, values)
+    rows = np.flatnonzero(values == least[groups])
+    return rows[np.unique(groups[rows], return_index=True)[1]]
 
 
 def _on_curved(

@@ -55,7 +55,10 @@ def check_on_domain(
     check_terms(problem, sorted_terms(problem, formulas))
     for name, species in problem.species.items():
         key = f"species.{name}"
-        for side in species.boundary:
+        for side, wall in species.boundary.items():
+            if side in problem.domain.on_axis and wall.inflow != 0:
+                message = "x = 0 lies inside the solid, and takes no condition. Remove this."
+                raise ProblemError(message, f"{key}.boundary.{side}")
             if side not in (*boundaries, "all"):
                 periodic = " Periodic sides take none." if problem.domain.periodic else ""
                 inside = data and side in data.interfaces

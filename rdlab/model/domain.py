@@ -136,7 +136,7 @@ class Domain(Table):
     @property
     def is_surface(self) -> bool:
         data = self._outline
-        return data.points.shape[1] > data.dimension if data else _SHAPES[self.shape].is_surface
+        return data.is_surface if data else _SHAPES[self.shape].is_surface
 
     @property
     def space_dimension(self) -> int:
@@ -192,6 +192,19 @@ class Domain(Table):
         return float(np.prod(np.diff(self.bounds)))
 
     @property
+    def volume(self) -> float:
+        """The measure, or with a symmetry that of the solid. Curved cells count as straight."""
+        if not self.symmetry:
+            return self.measure
+        if data := self.mesh_data:
+            radii = data.points[data.elements, 0]
+            return float(data.volumes @ symmetry.mean_orbits(self.symmetry, radii))
+        if self.points:
+            moments = [abs(polygons.moment(outline)) for outline in (self.points, *self.holes)]
+            return symmetry.orbits(self.symmetry, moments[0] - sum(moments[1:]))
+        return self.measure * float(symmetry.mean_orbits(self.symmetry, self.bounds[:1])[0])
+
+    @property
     def mesh_size(self) -> float:
         """`h`, or its default. A periodic axis is at least four elements long."""
         if data := self._outline:
@@ -243,6 +256,17 @@ class Domain(Table):
             return ("bottom",) * (low > -self.radius) + ("top",) * (high < self.radius)
         walls = ("outer", "inner") if self.inner_radius or self.holes else ("outer",)
         return (*walls, "bottom", "top") if self.z else walls
+
+    @property
+    def on_axis(self) -> tuple[str, ...]:
+        """The boundaries that lie on the axis of a symmetry, and so inside the solid."""
+        if not self.symmetry:
+            return ()
+        least = symmetry.ON_AXIS * np.diff(self.bounds).max()
+        if data := self.mesh_data:
+            named = data.boundaries.items()
+            return tuple(name for name, facets in named if data.points[facets, 0].max() <= least)
+        return ("left",) if "left" in self.boundary_names and self.bounds[0, 0] <= least else ()
 
     @property
     def region_names(self) -> tuple[str, ...]:

@@ -11,6 +11,12 @@ from rdlab.errors import ProblemError
 Outline = Sequence[Sequence[float]]
 
 
+def moment(outline: Outline) -> float:
+    """The integral of x, with the sign of the area."""
+    (x, y), (next_x, next_y) = np.transpose(outline), np.roll(outline, -1, axis=0).T
+    return float((x + next_x) @ (x * next_y - next_x * y) / 6)
+
+
 def corners(outline: Outline) -> np.ndarray:
     """The outline without a last point that repeats the first."""
     points = np.array(outline, float)

@@ -87,7 +87,10 @@ def discover(
 
     The problem gives the domain, the species and their walls. The data are as for `fit`, on a grid.
     """
-    measured = measurements_of(checked_problem(problem), data, columns, None, decimal, sheet)
+    if checked_problem(problem).domain.is_surface or problem.domain.symmetry:
+        message = "Terms can be discovered only on a flat domain without symmetry. Use rd.fit."
+        raise ProblemError(message, "domain")
+    measured = measurements_of(problem, data, columns, None, decimal, sheet)
     offered = _offered(problem, measured.names, terms)
     texts = list(dict.fromkeys(text for own in offered.values() for text in own))
     candidates = [_candidate(problem, text, measured.names) for text in texts]

@@ -15,6 +15,7 @@ from rdlab.formulas.tree import COORDINATES
 from rdlab.model.domain import Domain
 from rdlab.model.terms.balances import VOLUME
 from rdlab.model.terms.waves import Symbol, Waves, largest_real_parts
+from rdlab.studies.stability.domain_modes import has_plane_waves
 from rdlab.studies.stability.uniform import Uniform
 
 _PER_DECADE = 24
@@ -61,7 +62,7 @@ class Dispersion:
 
     def fits_walls(self, domain: Domain) -> bool:
         """Whether its waves are modes there. A wall bends those that drift or lean across it."""
-        if not domain.x:
+        if not has_plane_waves(domain):
             return len(self._symbol.local) == 1
         walled = [n for n in range(self._dimension) if COORDINATES[n] not in domain.periodic]
         leaning = self._spread * (1 - np.eye(self._dimension))

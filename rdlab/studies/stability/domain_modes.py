@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from rdlab.formulas.tree import COORDINATES
-from rdlab.model.domain import SIDES
+from rdlab.model.domain import SIDES, Domain
 from rdlab.model.problem import Problem
 from rdlab.model.terms.balances import Wall
 from rdlab.studies.stability.uniform import Uniform
@@ -17,12 +17,17 @@ _MOST_ALONG_AN_AXIS = {1: 2000, 2: 100, 3: 24}
 _MOST_COMPUTED = 24
 
 
+def has_plane_waves(domain: Domain) -> bool:
+    return bool(domain.x) and not domain.symmetry
+
+
 def held_sides(uniform: Uniform, fields: np.ndarray) -> tuple[str, ...] | None:
     """Those where all species that move have a given value; the other sides are closed.
 
     None if the walls do not keep this state, or are of kinds that no single wave fits.
     """
-    sides, kinds = uniform.problem.domain.boundary_names, set()
+    domain, kinds = uniform.problem.domain, set()
+    sides = [side for side in domain.boundary_names if side not in domain.on_axis]
     for number, balance in enumerate(uniform.terms.species):
         if not (balance.has_flux or balance.walls):
             continue

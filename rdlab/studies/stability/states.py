@@ -131,7 +131,7 @@ class UniformState(Answer):
         problem, dispersion = self._uniform.problem, self._dispersion
         if self._held is None or not dispersion.fits_walls(problem.domain):
             return np.zeros((0, 2))
-        if problem.domain.x:
+        if domain_modes.has_plane_waves(problem.domain):
             vectors = domain_modes.wavevectors(problem, self._held, self._highest_shown)
             wavenumbers, rates = np.linalg.norm(vectors, axis=1), dispersion.growth_of(vectors)
         else:

@@ -45,7 +45,7 @@ class Uniform:
             )
         self.names = [balance.name for balance in terms.balances]
         level: dict[str, Tree] = {slope: 0.0 for n in self.names for slope in terms.slopes(n)}
-        level[VOLUME] = problem.domain.measure
+        level[VOLUME] = problem.domain.volume
         for name, integrand in terms.means.items():
             level[name] = Substitution(level)(terms.written_out(integrand))
         self._level = Substitution(level)
