@@ -29,7 +29,8 @@ dependencies:
       - ipywidgets>=8.1
       - typer>=0.15.4
       - tqdm>=4.66
-      - psutil>=5.9.4
+      - psutil>=6.0
+      - segno>=1.6
       - jupyterlab>=4.2
       - myokit>=1.37
       - lxml>=4.9.2

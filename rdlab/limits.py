@@ -68,7 +68,7 @@ SWEEP_CASES = Limit("RDLAB_MAX_CASES", 1e4, "cases")
 
 # For each visitor of a served dashboard.
 SERVED_DOFS = Limit("RDLAB_SERVE_DOFS", 1e6, "degrees of freedom")
-SERVED_MEMORY = Limit("RDLAB_SERVE_MEMORY_MB", 1000, "MB")
+SERVED_MEMORY = Limit("RDLAB_SERVE_MEMORY_MB", 1500, "MB")
 SERVED_SOLID_ORDER = Limit("RDLAB_SERVE_ORDER_3D", 5, "as the order in 3D")
 SERVED_SPECIES = Limit("RDLAB_SERVE_SPECIES", 24, "species")
 SERVED_EXPRESSION = Limit("RDLAB_SERVE_EXPRESSION", 2000, "characters")
@@ -77,6 +77,7 @@ SERVED_UPLOAD = Limit("RDLAB_SERVE_UPLOAD_MB", 2, "MB")
 SERVED_FRAMES = Limit("RDLAB_SERVE_FRAMES", 200, "frames")
 SERVED_STEPS = Limit("RDLAB_SERVE_STEPS", 200_000, "steps")
 SERVED_TABS = Limit("RDLAB_SERVE_TABS", 60, "open tabs")
+SERVED_WATCHERS = Limit("RDLAB_SERVE_WATCHERS", 300, "watchers")
 
 THREADS = Setting("RDLAB_THREADS")
 SOLVER = Setting("RDLAB_SOLVER")
