@@ -195,11 +195,16 @@ class Mesh:
             return positions, jacobians
         displacement = self.curving.displacement[rows] * (rows >= 0)[:, None, None]
         flat, degree = reference.reshape(-1, self.dimension), self.curving.degree
-        shift, *slopes = (
-            simplex.bernstein(flat, degree, axis).reshape(*reference.shape[:-1], -1) @ displacement
-            for axis in (None, *range(self.dimension))
-        )
-        return positions + shift, jacobians + np.stack(slopes, axis=-1)
+        table = simplex.bernstein(flat, degree - 1).reshape(*reference.shape[:-1], -1)
+        # The last step of de Casteljau's algorithm gives the derivatives too.
+        controls = displacement[:, simplex.raised(self.dimension, degree)]
+        base = table @ controls[:, :, -1]
+        edges = (controls[:, :, :-1] - controls[:, :, -1:]).swapaxes(2, 3)
+        slopes = table @ edges.reshape(*edges.shape[:2], -1)
+        slopes = slopes.reshape(*base.shape, self.dimension)
+        for axis in range(self.dimension):
+            base += slopes[..., axis] * reference[..., axis, None]
+        return positions + base, jacobians + degree * slopes
 
     def folded(self) -> np.ndarray:
         """The curved elements that turn inside out."""

@@ -80,6 +80,16 @@ def bernstein(points: np.ndarray, degree: int, derivative: int | None = None) ->
     return (product(exponents) if derivative is None else along(derivative) - along(-1)) * scale
 
 
+@cache
+def raised(dimension: int, degree: int) -> np.ndarray:
+    """For each Bernstein polynomial of one degree less, and each vertex, which one of this degree
+    is its product with that vertex's weight.
+    """
+    numbers = {tuple(row): n for n, row in enumerate(lattice_weights(dimension, degree).tolist())}
+    products = lattice_weights(dimension, degree - 1)[:, None] + np.eye(dimension + 1, dtype=int)
+    return np.array([[numbers[tuple(row)] for row in rows] for rows in products.tolist()])
+
+
 def stretches(jacobians: np.ndarray) -> np.ndarray:
     """By how much maps (..., physical axis, reference axis) multiply a length, area or volume."""
     if jacobians.shape[-2:] == (3, 2):
