@@ -19,7 +19,7 @@ from rdlab.live import background, controls
 from rdlab.live.bounded import Bounds
 from rdlab.live.live_run import LiveRun, Snapshot, explained
 from rdlab.live.workers.remote_run import RemoteRun
-from rdlab.live.workers.worker import WorkerLost
+from rdlab.live.workers.worker import Abandoned, WorkerLost
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 
@@ -70,9 +70,10 @@ class Player:
         self.speed = 1.0
         self.at_end: Literal["pause", "go on", "repeat"] = "pause"
         self._on_snapshot, self._check = on_snapshot, check
+        self._restart_waits = threading.Event()
         memory = 1e6 * limits.SERVED_MEMORY.value if apart else math.inf
         make = partial(LiveRun, Bounds(max_frames, max_steps, max_dofs, memory), check, track_error)
-        self._run = RemoteRun(make) if apart else make()
+        self._run = RemoteRun(make, self._restart_waits.is_set) if apart else make()
         self._commands: deque[tuple[Callable[[], None], Future[None]]] = deque()
         self._request: _Request | None = None  # the latest
         self._wake = threading.Condition()
@@ -203,6 +204,8 @@ class Player:
             self._check(problem)
         with self._wake:
             self.problem, request = problem, self._request
+            if restart:
+                self._restart_waits.set()
             # A dragged slider must leave no backlog, so a request that still waits is reused.
             if request and len(self._commands) > 1 and self._commands[-1][0] is request.command:
                 request.problem, request.restart = problem, restart or request.restart
@@ -211,6 +214,8 @@ class Player:
             def command() -> None:
                 with self._wake:
                     wanted = self.problem if new is self._request else new.problem
+                    if new.restart:
+                        self._restart_waits.clear()
                 self._take_up(wanted, new.restart)
 
             new = self._request = _Request(problem, restart, command)
@@ -260,6 +265,8 @@ class Player:
         error: ProblemError | SolverError | None = None
         try:
             command()
+        except Abandoned:
+            return None
         except Exception as fault:  # the thread must live to say so
             error = None if self._stopped else explained(fault)
         if isinstance(error, SolverError):

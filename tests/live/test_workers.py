@@ -123,6 +123,15 @@ def test_a_frozen_worker_holds_up_no_other_and_a_killed_one_loses_nothing(apart)
     assert result.column("mass.u") == pytest.approx(np.exp(-0.05 * np.arange(21)), rel=1e-4)
 
 
+def test_another_problem_need_not_wait_for_an_endless_step(apart):
+    player = apart()
+    process_of(player).suspend()
+    player.step()
+    player.load(DECAY.replace({"parameters.k": 2})).result(60)
+    assert play_out(player).integral("u") == pytest.approx(math.exp(-2), rel=1e-3)
+    assert player.snapshot.error is None
+
+
 def test_a_problem_that_takes_too_much_memory_is_refused_and_the_run_goes_on(apart, monkeypatch):
     monkeypatch.setenv("RDLAB_SERVE_MEMORY_MB", "60")
     player = apart()
@@ -174,6 +183,18 @@ def test_where_there_is_no_fork_a_worker_starts_afresh(apart, monkeypatch):
     player = apart()
     assert play_out(player).integral("u") == pytest.approx(math.exp(-1), rel=1e-4)
     assert process_of(player).parent() == psutil.Process()
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not launching._FORKS, reason="There is no nursery.")
+def test_a_nursery_that_dies_is_replaced_and_its_workers_live_on(apart):
+    old = apart()
+    process = process_of(old)
+    nursery = process.parent()
+    nursery.kill()
+    until(lambda: nursery.status() == psutil.STATUS_ZOMBIE)
+    assert play_out(apart()).times[-1] == play_out(old).times[-1] == 1
+    assert process_of(old) == process
 
 
 @pytest.mark.long

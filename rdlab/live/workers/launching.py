@@ -90,7 +90,9 @@ class _Launcher:
         assert child.stdin
         child.stdin.write(f"{message}\n".encode())
         with self._lock:
-            self._children = [*(known for known in self._children if known.poll() is None), child]
+            # The workers of a nursery that has died still need its input to stay open.
+            kept = [known for known in self._children if known.poll() is None or _FORKS]
+            self._children = [*kept, child]
         return child
 
 

@@ -18,11 +18,14 @@ if TYPE_CHECKING:
 
 
 class RemoteRun:
-    """If the worker is lost, the next call goes on in a new one from the last snapshot."""
+    """If the worker is lost, the next call goes on in a new one from the last snapshot.
 
-    def __init__(self, make: Callable[..., LiveRun]) -> None:
+    `unwanted` says whether another run waits to start, for which a long call is abandoned.
+    """
+
+    def __init__(self, make: Callable[..., LiveRun], unwanted: Callable[[], bool]) -> None:
         self.problem: Problem | None = None
-        self._make = make
+        self._make, self._unwanted = make, unwanted
         self._worker, self._checker = Worker(make), Worker(make)
         self._last = Snapshot()
         self._last_problem: Problem | None = None  # that of the last snapshot
@@ -63,7 +66,7 @@ class RemoteRun:
 
     def snapshot(self) -> Snapshot:
         if self._holds_run and not self._worker.closed:
-            self._keep(self._call("snapshot"))
+            self._keep(self._worker.call("snapshot"))
         return self._last
 
     def verify(self, result: Result, stop: Callable[[], bool]) -> Verification:
@@ -85,7 +88,7 @@ class RemoteRun:
 
     def _take_up(self, problem: Problem, restart: bool) -> None:
         if restart:
-            self._live_worker().call("take_up", problem, True)
+            self._live_worker().call("take_up", problem, True, unwanted=self._unwanted)
             self._holds_run = True
         else:
             self._call("take_up", problem, False)
@@ -97,7 +100,7 @@ class RemoteRun:
             self._holds_run = True
             if self.problem is not self._last_problem:  # changed since that snapshot
                 worker.call("take_up", self.problem, False)
-        return worker.call(method, *arguments)
+        return worker.call(method, *arguments, unwanted=self._unwanted)
 
     def _live_worker(self) -> Worker:
         if self._worker.is_gone:

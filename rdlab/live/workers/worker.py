@@ -17,6 +17,7 @@ from rdlab.live.workers.channel import Channel
 from rdlab.live.workers.launching import launcher
 
 _WATCH_SECONDS = 0.05  # between two looks at the memory, in which a run can take about 100 MB
+_PATIENCE_SECONDS = 2.0  # with a call that is no longer wanted
 _BUSY_SECONDS = 0.3  # after its last call, a worker still counts as wanting a core
 _LOW_PRIORITY = getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10)
 _CRASH = "The solver's process ended without warning, perhaps as the machine ran out of memory."
@@ -28,6 +29,10 @@ class WorkerLost(SolverError):
 
 class TooMuchMemory(WorkerLost):
     pass
+
+
+class Abandoned(Exception):
+    """A long call was no longer wanted, so the process was ended."""
 
 
 class Worker:
@@ -58,15 +63,17 @@ class Worker:
         """Between calls, a worker has nothing to say but that."""
         return self.closed or bool(self._channel and self._channel.has_message(0))
 
-    def call(self, method: str, *arguments: Any) -> Any:
-        """Blocks, and raises what the method raised, or WorkerLost."""
+    def call(
+        self, method: str, *arguments: Any, unwanted: Callable[[], bool] = lambda: False
+    ) -> Any:
+        """Blocks, and raises what the method raised, WorkerLost or Abandoned."""
         try:
             with _crowd as busy:
                 channel = self._channel or self._started()
                 if busy > _cores():
                     self._give_way()
                 channel.send((method, arguments, busy == 1))
-                self._watch_until_message(channel)
+                self._watch_until_message(channel, unwanted)
                 value, error = channel.receive()
         except (EOFError, OSError, psutil.Error):
             self.close()
@@ -108,20 +115,25 @@ class Worker:
         channel.send((settings, self._make))
         return channel
 
-    def _watch_until_message(self, channel: Channel) -> None:
-        has_come = False
-        while not has_come:
-            has_come = channel.has_message(_WATCH_SECONDS)
-            if time.monotonic() - self._watched < _WATCH_SECONDS:
-                continue
-            self._watched, limit = time.monotonic(), limits.SERVED_MEMORY
-            if self.memory + self._taken() > 1e6 * limit.value:
+    def _watch_until_message(self, channel: Channel, unwanted: Callable[[], bool]) -> None:
+        begun = time.monotonic()
+        while not channel.has_message(_WATCH_SECONDS):
+            self._check_memory()
+            if time.monotonic() - begun > _PATIENCE_SECONDS and unwanted():
                 self.close()
-                raise TooMuchMemory(
-                    f"It needs more memory than the {limit.value:,g} MB that a tab may use here. "
-                    "Use a coarser mesh, a lower order or fewer species, or raise the "
-                    f"environment variable {limit.variable}."
-                )
+                raise Abandoned
+        if time.monotonic() - self._watched > _WATCH_SECONDS:
+            self._check_memory()
+
+    def _check_memory(self) -> None:
+        self._watched, limit = time.monotonic(), limits.SERVED_MEMORY
+        if self.memory + self._taken() > 1e6 * limit.value:
+            self.close()
+            raise TooMuchMemory(
+                f"It needs more memory than the {limit.value:,g} MB that a tab may use here. "
+                "Use a coarser mesh, a lower order or fewer species, or raise the "
+                f"environment variable {limit.variable}."
+            )
 
     def _give_way(self) -> None:
         """To the server, which must answer its pages however many runs want the cores."""
