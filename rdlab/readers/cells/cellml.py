@@ -32,35 +32,43 @@ def cellml_equations(text: str) -> CellEquations:
         if slips.find_all(root, f".//{tag}"):
             raise ProblemError(reason)
     notes = slips.mend(root)
-    model, remarks = _parse(root)
-    if unconnected := _named_in(remarks, "is not connected"):
-        slips.make_local(root, unconnected)
-        model, remarks = _parse(root)
+    model = _with_gaps_marked(root)
     with warnings.catch_warnings(record=True) as later:
         warnings.simplefilter("always")
         converted = model.myokit_model()
     unconverted = (re.search(r"conversion factor for (\S+),", str(r.message)) for r in later)
     if names := [found[1] for found in unconverted if found]:
         notes.append(f"connections of unlike units, taken one to one ({listed(names)})")
-    # Myokit only warns of a missing value, and takes 0: right for a stimulus and nothing else.
-    missing = {
-        name
-        for name in _named_in(remarks, "No value set|has no initial value")
-        if "stim" not in name.partition(".")[2].lower()
-    }
-    return myokit_equations(converted, missing)._replace(notes=tuple(notes))
+    return myokit_equations(converted)._replace(notes=tuple(notes))
+
+
+def _with_gaps_marked(root: Any) -> Any:
+    """Myokit takes 0 for a missing value, which is right for a stimulus and nothing else."""
+    while True:
+        model, remarks = _parse(root)
+        lacking = _named_in(remarks, "No value set|[Nn]o initial value")
+        lacking = {name for name in lacking if "stim" not in name.partition(".")[2].lower()}
+        unconnected = _named_in(remarks, "is not connected")
+        changes = [slips.make_local(root, unconnected), slips.mark_missing(root, lacking)]
+        if not any(changes):
+            if model is None:
+                raise ValueError(remarks[0])
+            return model
 
 
 def _parse(root: Any) -> tuple[Any, list[str]]:
-    """The model, and what Myokit remarked on."""
+    """The model and what Myokit remarked on, or else None and why it refused."""
     from myokit.formats import cellml
     from myokit.formats.cellml import v1, v2
 
     version = v2 if root.tag.startswith(f"{{{cellml.NS_CELLML_2_0}}}") else v1
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
-        model = version.CellMLParser().parse(root)
-        model.validate()
+        try:
+            model = version.CellMLParser().parse(root)
+            model.validate()
+        except (version.CellMLParsingError, version.CellMLError) as error:
+            return None, [str(error)]
     return model, [str(remark.message) for remark in remarks]
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Container
 from functools import reduce
 from typing import Any
 
@@ -48,8 +48,8 @@ def mmt_equations(text: str) -> CellEquations:
         return myokit_equations(myokit.parse_model(myokit.split(text)[0]))
 
 
-def myokit_equations(model: Any, missing: Container[str] = ()) -> CellEquations:
-    """`missing` names the variables for whose value Myokit has taken 0."""
+def myokit_equations(model: Any) -> CellEquations:
+    """A value that is not finite counts as missing."""
 
     def name_of(variable: Any) -> str:
         return "t" if variable is model.time() else variable.qname()
@@ -77,18 +77,18 @@ def myokit_equations(model: Any, missing: Container[str] = ()) -> CellEquations:
         return call(_OPERATIONS[kind], *parts)
 
     def value(variable: Any, formula: Any) -> Tree:
-        if variable.qname() in missing:
-            return MISSING
         if variable.binding() in _DRIVES:
             return 0.0
-        return float(formula.eval()) if formula.is_literal() else convert(formula)
+        if not formula.is_literal():
+            return convert(formula)
+        return float(formula.eval()) if math.isfinite(formula.eval()) else MISSING
 
     myokit = import_myokit()
     model.validate()
     states = list(model.states())
     everything = [v for v in model.variables(deep=True) if v is not model.time()]
     roles = {v.meta["oxmeta"]: v.qname() for v in everything if "oxmeta" in v.meta}
-    if labelled := model.label("membrane_potential"):
+    if (labelled := model.label("membrane_potential")) is not None:
         roles["membrane_voltage"] = labelled.qname()
     unit = model.time().unit()
     timed = unit is not None and myokit.Unit.can_convert(unit, myokit.units.ms)

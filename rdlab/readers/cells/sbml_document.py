@@ -12,7 +12,8 @@ from rdlab.readers.cells.equations import listed
 _DEEPEST = 500  # libSBML recurses, and a deeper file could crash it
 # libSBML's numbers for faults in metaids, SBO terms, annotations and notes.
 _REMARKS = {*range(10307, 10310), *range(10401, 10405), *range(10801, 10806)}
-_HARMLESS_PACKAGES = ("comp", "layout", "render", "groups", "fbc", "l3v2extendedmath")
+# Of "distrib" only the random functions matter, and those are refused where they stand.
+_HARMLESS_PACKAGES = ("comp", "distrib", "layout", "render", "groups", "fbc", "l3v2extendedmath")
 
 
 def import_libsbml() -> Any:

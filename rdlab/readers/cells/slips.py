@@ -31,12 +31,27 @@ def find_all(element: Any, path: str) -> list[Any]:
     return element.findall(path, {None: element.nsmap.get(element.prefix, "")})
 
 
-def make_local(root: Any, unconnected: Container[str]) -> None:
-    """An input that nothing feeds is a variable without a value."""
+def make_local(root: Any, unconnected: Container[str]) -> bool:
+    """An input that nothing feeds is a variable without a value. Says if it changed any."""
+    inputs = [(v, k) for v in _called(root, unconnected) for k in _INTERFACES if v.get(k) == "in"]
+    for variable, key in inputs:
+        variable.set(key, "none")
+    return bool(inputs)
+
+
+def mark_missing(root: Any, lacking: Container[str]) -> bool:
+    """By an infinite value, which outlasts connections and changes of unit. Says if it did any."""
+    variables = [v for v in _called(root, lacking) if "initial_value" not in v.attrib]
+    for variable in variables:
+        variable.set("initial_value", "1e999")
+    return bool(variables)
+
+
+def _called(root: Any, names: Container[str]) -> Iterator[Any]:
     for component in find_all(root, "component"):
         for variable in find_all(component, "variable"):
-            if f"{component.get('name')}.{variable.get('name')}" in unconnected:
-                variable.attrib.update({k: "none" for k in _INTERFACES if variable.get(k) == "in"})
+            if f"{component.get('name')}.{variable.get('name')}" in names:
+                yield variable
 
 
 def _repeated_ids(root: Any) -> Iterator[str]:
