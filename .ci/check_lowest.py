@@ -50,7 +50,8 @@ def check_readers() -> None:
     plate = DECAY.replace({"domain": {"file": DATA / "plate-41.msh"}})
     assert len(rd.Simulation(plate).mesh)
     line = {"shape": "interval", "x": [0, 1], "h": 0.5}
-    rd.Simulation(rd.Problem(domain=line, cell={"file": DATA / "toy.cellml"}, time={"end": 1}))
+    for model in ("toy.cellml", "toy.mmt", "decay.xml"):
+        rd.Simulation(rd.Problem(domain=line, cell={"file": DATA / model}, time={"end": 1}))
 
 
 def check_sweep() -> None:

@@ -3,7 +3,7 @@
     python -m benchmarks.cell_models FILE END [STATE=INITIAL ...]
 
 rdlab runs a uniform cell with no numerical setting. The reference is libRoadRunner for SBML
-(`pip install libroadrunner`), and otherwise the rates as Myokit writes them in Python, under SciPy's
+(`pip install libroadrunner`), and otherwise Myokit's Python for the rates, under SciPy's
 LSODA. The figure is the largest difference at 21 times, relative to each state's largest value.
 """
 
@@ -32,7 +32,9 @@ def largest_difference(path: Path, end: float, initial: dict[str, float]) -> flo
         time={"end": end, "save_every": end / _FRAMES},
     )
     result = rd.solve(problem, progress=False)
-    ours = np.array([[result.integral(name, t=t) for name in problem.species] for t in result.times])
+    ours = np.array(
+        [[result.integral(name, t=t) for name in problem.species] for t in result.times]
+    )
     integrate = _by_roadrunner if b"<sbml" in path.read_bytes() else _by_myokit
     theirs = integrate(path, problem, result.times, initial)
     return float((abs(ours - theirs).max(axis=0) / (abs(theirs).max(axis=0) + 1e-12)).max())
@@ -77,7 +79,9 @@ def _compiled(model: Any) -> Any:
 
     numbers = {variable: n for n, variable in enumerate(model.variables(deep=True))}
     writer = PythonExpressionWriter()
-    writer.set_lhs_function(lambda lhs: f"{'d' if lhs.is_derivative() else 'v'}{numbers[lhs.var()]}")
+    writer.set_lhs_function(
+        lambda lhs: f"{'d' if lhs.is_derivative() else 'v'}{numbers[lhs.var()]}"
+    )
     equations = [each for part in model.solvable_order().values() for each in part]
     lines = [
         f"{', '.join(f'v{numbers[state]}' for state in model.states())}, = state.tolist()",

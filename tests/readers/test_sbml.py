@@ -210,10 +210,13 @@ def test_mathematics(load, formula, value):
 def test_a_submodel_is_written_out(load):
     document = decay(version=(3, 1))
     text = libsbml.writeSBMLToString(document)
-    comp = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+    comp = (
+        'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+    )
     holder = (
         '<model><comp:listOfSubmodels><comp:submodel comp:id="one" comp:modelRef="part"/>'
-        '</comp:listOfSubmodels></model><comp:listOfModelDefinitions><comp:modelDefinition id="part">'
+        "</comp:listOfSubmodels></model><comp:listOfModelDefinitions>"
+        '<comp:modelDefinition id="part">'
     )
     text = text.replace("</model>", "</comp:modelDefinition></comp:listOfModelDefinitions>")
     text = text.replace("<model>", holder).replace("<sbml ", f"<sbml {comp} ")
@@ -231,7 +234,9 @@ def test_a_species_diffuses_and_a_stiff_network_needs_no_setting(load):
 
 def test_missing_values_are_asked_for_and_a_missing_size_is_noted(load):
     document = decay(species={"A": {}}, parameters={"k": None, "unused": None})
-    with pytest.raises(rd.ProblemError, match=r"species\.A\.initial: .*also lacks parameters\.k\.$"):
+    with pytest.raises(
+        rd.ProblemError, match=r"species\.A\.initial: .*also lacks parameters\.k\.$"
+    ):
         load(document)
     assert_ends_at(load(document, species={"A": {"initial": 3}}, parameters={"k": 2}), A=3 / exp(2))
     with pytest.warns(UserWarning, match="taken for 1 .'cell'"):
