@@ -14,6 +14,7 @@ dependencies:
       - sympy>=1.13
       - pydantic>=2.10
       - tomli-w>=1.0
+      - tomlkit>=0.13
       - threadpoolctl>=3.5
       - pandas>=2.2
       - h5py>=3.12
@@ -27,6 +28,8 @@ dependencies:
       - tornado>=6.4
       - contourpy>=1.3
       - ipywidgets>=8.1
+      - anywidget>=0.9.13
+      - traitlets>=5.9
       - typer>=0.15.4
       - tqdm>=4.66
       - psutil>=6.0

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from rdlab.dashboard import gallery
 from rdlab.dashboard.app import Dashboard
+from rdlab.dashboard.choices import ViewChoices
 from rdlab.dashboard.panels.board import Board
 from rdlab.dashboard.scene import SceneMaker
-from rdlab.dashboard.session import ViewChoices
 from rdlab.errors import ProblemError
 from rdlab.live.player import Snapshot
 from rdlab.model.loading import preset
@@ -35,7 +35,7 @@ def explore(problem: Problem | str | None = None) -> Dashboard:
 def warm_up(problem: Problem | None) -> None:
     """Do once what the first visitor would otherwise wait for, and fail now on a bad problem."""
     result = Simulation(problem or preset(_FIRST_PRESET), warn=False).result
-    board = Board(result.frame().mesh, lambda kind, x, y: None)
+    board = Board(result.frame().mesh)
     board.draw_field(SceneMaker().scene(Snapshot(result), ViewChoices()))
     board.draw_others(0)
     gallery.cards()

@@ -4,39 +4,41 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
 import panel as pn
 
+from rdlab.dashboard import gallery
+from rdlab.dashboard.bars.header import NARROW, Header
 from rdlab.dashboard.bars.notices import Notices
 from rdlab.dashboard.bars.playback_bar import PlaybackBar
 from rdlab.dashboard.bars.toolbar import Toolbar
+from rdlab.dashboard.link import Link
+from rdlab.dashboard.models.past import Past
 from rdlab.dashboard.mouse import Mouse
-from rdlab.dashboard.panels.board import SMALL_PANELS, Board
-from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
+from rdlab.dashboard.stage import Stage
 from rdlab.dashboard.tabs.compare_tab import CompareTab
 from rdlab.dashboard.tabs.edit_tab import EditTab
 from rdlab.dashboard.tabs.method_tab import MethodTab
 from rdlab.dashboard.tabs.model_tab import ModelTab
-from rdlab.dashboard.tabs.share_tab import ShareTab, link_of
+from rdlab.dashboard.tabs.saving import Saving
+from rdlab.dashboard.tabs.share_tab import ShareTab
+from rdlab.dashboard.tabs.sidebar import Sidebar
 from rdlab.dashboard.widgets.components import Pulse, static
-from rdlab.dashboard.widgets.form import text
+from rdlab.dashboard.widgets.form import Form, area
 from rdlab.drawing import jupyter
-from rdlab.errors import ProblemError
-from rdlab.live import links, visitor_limits
+from rdlab.live import visitor_limits
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 
-_SHORTEST_REST = 0.04  # seconds from one picture to the next
+_SHORTEST_REST = 0.025  # seconds from one question to the next
+_REST_WITH_SMALL_PLOTS = 0.04
 _REST_AT_FULL_SPEED = 0.1  # when the pace is Max, and pictures take the solver's time
-_REST_FOR_EACH_OTHER = 0.08  # playing tab, which keeps most of the server's time for the solvers
-_LULL = 0.1  # seconds without a new field, after which the other plots catch up
-_LULL_PLOTS = 2
-_LARGE_SCREEN = 1700  # pixels
+_REST_FOR_EACH_OTHER = 0.03  # playing tab, as one thread draws for them all
+_REST_WHILE_WAITING = 0.1  # for a check or a film
 _open_tabs: WeakSet[Dashboard] = WeakSet()
 
 
@@ -50,35 +52,27 @@ class Dashboard:
             visitor_limits.admit(len(_open_tabs) + 1)
             _open_tabs.add(self)
             document.on_session_destroyed(lambda _: self.close())
-        self._session = session = Session(problem, served, self._wake)
-        self._scenes, self._mouse = SceneMaker(), Mouse(session)
-        self._pulse = Pulse(self._asked, shown={"page": served})
-        self._playback, self._notices = PlaybackBar(session), Notices(session)
-        self._toolbar = Toolbar(session, self._scenes, self._mouse)
-        self._compare = CompareTab(session)
-        self._forms = {
-            "Model": ModelTab(session),
-            "Method": MethodTab(session),
-            "Edit": EditTab(session),
-            "Compare": self._compare,
-            "Share": ShareTab(session),
-        }
-        tabs = [(name, form.layout) for name, form in self._forms.items()]
-        self._tabs = pn.Tabs(
-            *tabs, dynamic=True, sizing_mode="stretch_both", stylesheets=[static("widgets.css")]
-        )
-        self._tabs.param.watch(lambda _: self._wake(), "active")
-        self._plots = pn.Column(
-            text("Starting…", "waiting"), sizing_mode="stretch_both", min_height=0
-        )
-        self._board: Board | None = None
-        self._drawn: Any = None
-        self._field_drawn = 0.0
-        self._linked: Problem | None = None
         self._lock = threading.RLock()
         self._rest: float | None = _SHORTEST_REST
-        self._crowded = self._is_behind = self._forms_shown = False
-        self._visit, self._answers, self._zoom = 0, 0, 1.0
+        self._session = session = Session(problem, served, self._wake)
+        self._mouse, self._past, self._link = Mouse(session), Past(session), Link(session)
+        self._stage = stage = Stage(session, self._mouse, self._lock)
+        self._pulse = Pulse(self._asked, shown={"page": served})
+        self._playback, self._notices = PlaybackBar(session), Notices(session)
+        self._toolbar = Toolbar(session, stage.scenes, self._mouse)
+        self._compare, self._saving = CompareTab(session), Saving(session, lambda: stage.scene)
+        tabs: dict[str, list[Form]] = {
+            "Model": [ModelTab(session)],
+            "Method": [MethodTab(session)],
+            "Edit": [EditTab(session)],
+            "Compare": [self._compare],
+            "Share": [ShareTab(session), self._saving],
+        }
+        self._sidebar = Sidebar(tabs, self._wake)
+        self._header = Header(session, self._past, self._sidebar.open_first)
+        self._is_narrow = False
+        self._visit = self._answers = 0
+        self._usual_page_for: Any = None
         self.layout = self._page(served)
 
     @property
@@ -97,7 +91,7 @@ class Dashboard:
 
     def close(self) -> None:
         """End the simulation."""
-        self._session.player.stop()
+        self._session.close()
         _open_tabs.discard(self)
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
@@ -109,21 +103,25 @@ class Dashboard:
         return f"<Dashboard of {self.problem.title or 'a problem'!r}>"
 
     def _page(self, served: bool) -> pn.Column:
-        def part(kind: Any, name: str, *children: Any) -> Any:
-            return kind(*children, css_classes=[name], stylesheets=[static("page.css")])
-
-        side = part(pn.Column, "side", self._tabs)
-        main = part(pn.Column, "main", self._toolbar.layout, self._notices.layout, self._plots)
-        body = part(pn.Row, "body", side, main)
-        page = part(pn.Column, "page", self._pulse, self._playback.layout, body)
+        frame = area(
+            "frame",
+            area("head", self._header.controls, self._playback.costs, kind=pn.Row),
+            area("main", self._toolbar.layout, self._notices.layout, self._stage.plots),
+            area("play", *self._playback.parts, kind=pn.Row),
+            self._sidebar.layout,
+        )
+        unseen = [*self._header.dialogs, *([self._link.address] if served else [])]
+        page = area("page", self._pulse, frame, *unseen)
         page.param.update(
-            sizing_mode="stretch_both", styles={"height": "100vh" if served else "740px"}
+            sizing_mode="stretch_both",
+            styles={"height": "100dvh" if served else "740px"},
+            stylesheets=[*page.stylesheets, static("theme.css")],
         )
         return page
 
     def _wake(self) -> None:
         """The visitor has done something, and must not wait for the next picture's turn."""
-        if self._rest != _SHORTEST_REST:
+        if self._rest is None or self._rest > _REST_WITH_SMALL_PLOTS:
             self._answer(_SHORTEST_REST)
 
     def _answer(self, rest: float | None) -> None:
@@ -134,91 +132,68 @@ class Dashboard:
     def _asked(self, sent: dict[str, Any]) -> None:
         """The browser is ready for the next picture."""
         with self._lock, pn.io.unlocked():
-            self._crowded = self._rest is None or self._rest > _REST_AT_FULL_SPEED
-            self._rest = _SHORTEST_REST
+            self._rest, self._is_narrow = _SHORTEST_REST, 0 < sent["width"] <= NARROW
             if sent["visits"] != self._visit:
                 self._visited(sent)
             session, player = self._session, self._session.player
             # Read before the snapshot, so that the last one of a run is never missed.
-            active = player.active or self._compare.checking
-            rebuilt = self._refresh()
-            pending = session.waiting or self._mouse.is_wet
-            if player.playing and self._board and not pending:
-                others = sum(tab._session.player.playing for tab in _open_tabs if tab is not self)
-                least = _REST_AT_FULL_SPEED if math.isinf(player.speed) else _SHORTEST_REST
-                self._answer(max(least, others * _REST_FOR_EACH_OTHER))
+            active, waiting = player.active, self._compare.checking or self._saving.is_busy
+            # Bokeh sends new widgets back whole with its next message, and warns if that is a
+            # click on one of them. One more question takes its place.
+            again = self._refresh() or session.waiting or self._mouse.is_wet
+            if player.playing and not again:
+                self._answer(self._rest_while_playing())
+            elif again or active or self._stage.is_behind:
+                self._answer(_SHORTEST_REST)
             else:
-                # Bokeh sends new widgets back whole with its next message, and warns if that is
-                # a click on one of them. One more question takes its place.
-                again = active or pending or self._is_behind or rebuilt
-                self._answer(_SHORTEST_REST if again else None)
+                self._answer(_REST_WHILE_WAITING if waiting else None)
+
+    def _rest_while_playing(self) -> float:
+        others = sum(tab._session.player.playing for tab in _open_tabs if tab is not self)
+        is_bare = self._session.view.shown_page == "picture"
+        least = _SHORTEST_REST if is_bare else _REST_WITH_SMALL_PLOTS
+        least = _REST_AT_FULL_SPEED if math.isinf(self._session.player.speed) else least
+        return max(least, others * _REST_FOR_EACH_OTHER)
 
     def _visited(self, sent: dict[str, Any]) -> None:
-        self._visit = sent["visits"]
+        is_first, self._visit = not self._visit, sent["visits"]
         _send_at_once(pn.state.curdoc)
-        self._zoom = 1.25 if sent["width"] >= _LARGE_SCREEN else 1.0
-        if self._session.load(lambda: links.decode(sent["opened"])):
-            self._session.player.play()
-        else:  # the address stays as it came, to be mended or opened elsewhere
-            self._linked = self._session.problem
+        self._stage.send_all()
+        self._past.note()
+        self._link.open(sent["opened"], is_first)
+        self._past.note(is_a_step=False)  # the browser has made its own
+        if is_first:
+            self._past.forget()
 
     def _refresh(self) -> bool:
-        """True if the page has new widgets."""
-        session, loading = self._session, self._session.loading
+        """True if the page has new widgets, or is about to."""
+        session, stage = self._session, self._stage
         self._mouse.flush()
         session.settle()
         self._compare.settle()
-        self._is_behind = False
-        try:
-            self._is_behind = loading or self._draw()
-        except ProblemError as error:
-            session.refusal = str(error)
-        self._plots.styles = {"opacity": "0.15" if loading and self._board else "1"}
-        self._playback.show_state(loading)
-        self._notices.refresh(loading)
-        if self._is_behind and not self._forms_shown:
-            self._forms_shown = not loading  # from the next time on: the first picture comes first
-            return False
-        rebuilt = False
-        if self._forms_shown or not session.player.active:
-            for number, form in enumerate(self._forms.values()):
-                if number == self._tabs.active:
-                    rebuilt = form.refresh()
-                else:
-                    form.drop_if_outdated()
-            rebuilt |= self._toolbar.refresh()
-        if session.served and session.problem is not self._linked:
-            self._linked = session.problem
-            title = f"{session.problem.title} · rdlab".removeprefix(" · ")
-            self._pulse.show(fragment=link_of(session.problem)[0], title=title)
-        return rebuilt
+        self._past.note()
+        self._choose_usual_page()
+        loading, is_first = session.loading, stage.scene is None
+        if stage.refresh(loading) and stage.scene:
+            self._playback.show(stage.scene, stage.snapshot)
+        self._playback.refresh(loading)
+        self._notices.refresh(loading, stage.scene)
+        self._header.refresh()
+        if is_first and session.player.active:
+            return True  # the first picture comes first
+        if session.served:
+            self._link.refresh(self._visit, self._past.steps)
+        return self._sidebar.refresh() | self._toolbar.refresh()
 
-    def _draw(self) -> bool:
-        """The field if it has changed, and some of the other plots. True if more are to come."""
-        session, board = self._session, self._board
-        state = snapshot, view = session.player.snapshot, session.view
-        changed, self._drawn = state != self._drawn, state
-        if changed and snapshot.result:
-            scene = self._scenes.scene(snapshot, view)
-            self._playback.show(scene, snapshot)
-            if not (board and board.suits(scene)):
-                self._board = Board(scene.frame.mesh, self._pointed, view.plane, self._zoom)
-                self._board.draw_field(scene)
-                pane = pn.pane.Bokeh(self._board.layout, margin=0, sizing_mode="stretch_both")
-                self._plots.objects = [pane]
-                return True
-            board.draw_field(scene)
-            self._field_drawn = time.monotonic()
-        if board and changed:
-            board.draw_others(_LULL_PLOTS if self._crowded else 1)
-        elif board and time.monotonic() - self._field_drawn > _LULL:
-            board.draw_others(_LULL_PLOTS if session.player.active else len(SMALL_PANELS))
-        return bool(board and board.behind)
-
-    def _pointed(self, kind: str, x: float, y: float) -> None:
-        if self._board:
-            with self._lock:
-                self._mouse.moved(kind, (x, y), self._board.raster)
+    def _choose_usual_page(self) -> None:
+        """For each problem that is opened, but not for each change to it."""
+        session = self._session
+        if self._usual_page_for != (session.loads, self._is_narrow):
+            self._usual_page_for = session.loads, self._is_narrow
+            is_plain = self._is_narrow or gallery.is_about_its_pattern(session.problem)
+            session.look(usual_page="picture" if is_plain else "lab")
+            if session.view.shown_page == "picture" and not self._header.shows_more:
+                self._sidebar.open_first()
 
 
 def _send_at_once(document: Any) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -13,7 +14,14 @@ from rdlab.results.result import Result
 
 VIEWS = ("lab", "picture", "theory")
 THEMES = ("light", "dark")
-COLOUR_MAPS = ("viridis", "magma", "cividis", "turbo", "RdBu_r", "gray")
+COLOUR_MAPS = {  # by Matplotlib's names
+    "viridis": "Viridis",
+    "magma": "Magma",
+    "cividis": "Cividis",
+    "turbo": "Rainbow",
+    "RdBu_r": "Blue to red",
+    "gray": "Grey",
+}
 Window = tuple[tuple[float, float], ...]
 
 _LONGEST_FIELD = 500  # characters
@@ -24,6 +32,7 @@ class ViewChoices:
     """The visitor's choices of what to draw. None stands for the default."""
 
     page: str | None = None  # one of VIEWS
+    usual_page: str = "lab"  # for this screen and this problem
     theme: str | None = None
     time: float | None = None
     field: str | None = None
@@ -32,7 +41,6 @@ class ViewChoices:
     contours: bool = False
     estimate: str = "estimate"
     mesh: bool | None = None
-    enlarged: bool = False
     window: Window | None = None  # zoomed to these ends of each axis
     plane: tuple[str, float] | None = None
     probe: tuple[float, ...] | None = None
@@ -43,14 +51,18 @@ class ViewChoices:
     stepping: bool = False  # show the present, even if the pinned run has no frame there
     verified: tuple[Result, Any] | None = None
 
+    @property
+    def shown_page(self) -> str:
+        return self.page or self.usual_page
+
     def shows_mesh(self, problem: Problem) -> bool:
         if self.mesh is None:
-            return problem.numerics.adapts_mesh and self.page in ("lab", None)
+            return problem.numerics.adapts_mesh and self.shown_page == "lab"
         return self.mesh
 
     def for_another_problem(self) -> ViewChoices:
         """Only what is a matter of taste."""
-        kept = ("page", "theme", "colour_map", "contours", "mesh")
+        kept = ("page", "usual_page", "theme", "colour_map", "contours", "mesh")
         return ViewChoices(**{name: getattr(self, name) for name in kept})
 
 
@@ -75,7 +87,7 @@ def from_link(fragment: str, problem: Problem) -> dict[str, Any]:
     """The choices that a link makes. One that makes no sense is left at its default."""
     keys, axes = dict(parse_qsl(fragment.lstrip("#?"))), min(problem.domain.dimension, 2)
 
-    def among(key: str, allowed: tuple[str, ...]) -> str | None:
+    def among(key: str, allowed: Iterable[str]) -> str | None:
         return next((name for name in allowed if name.lower() == keys.get(key, "").lower()), None)
 
     ends, probe = _numbers(keys.get("zoom", ""), 2 * axes), _numbers(keys.get("probe", ""), axes)

@@ -29,8 +29,6 @@ class Mouse:
         self._trail_time: float | None = None  # a stimulus is outlined until the run moves on
 
     def moved(self, kind: str, place: tuple[float, ...], raster: Raster) -> None:
-        if not all(isinstance(x, int | float) and math.isfinite(x) for x in place):
-            return
         place, session = place[: len(raster.axes)], self._session
         if kind in ("tap", "panstart"):
             self._path = []
@@ -38,9 +36,9 @@ class Mouse:
         ended = kind in ("tap", "panend")
         if self.tool == PAINT:
             self._wet.append(raster.lift(_spaced(self._path[-2:], self.radius / 2, _MOST_DABS)))
-            session.look(time=None, stepping=True)
+            session.go_on(stepping=True)
         elif self.tool == STIMULATE:
-            session.look(time=None, trail=tuple(self._path))
+            session.go_on(trail=tuple(self._path))
             self._trail_time = self._present() if ended else None
             if ended:
                 self._stimulate(raster.lift(_spaced(self._path, self.radius / 2, _MOST_DISCS)))

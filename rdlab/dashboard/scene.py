@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rdlab import limits
+from rdlab.dashboard.choices import ViewChoices
+from rdlab.dashboard.last_call import LastCall
 from rdlab.dashboard.panels.scales import time_limits
-from rdlab.dashboard.session import ViewChoices
 from rdlab.drawing import quantities
 from rdlab.drawing.colours import Limits
 from rdlab.drawing.quantities import Quantity
 from rdlab.drawing.sample_points import Moment
+from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
+from rdlab.frames.sampling import derived
 from rdlab.live.player import Snapshot
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 
+_MOST_SIDE_BY_SIDE = 6
 _SAME_TIME = 1e-9  # of the run's length
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`twin` is the pinned run's frame nearest in time, if that run reached so far."""
+    """`twin` is the pinned run's frame nearest in time, if that run reached so far.
+
+    `fields` are drawn side by side. `fault` says why the field that was asked for is not.
+    """
 
     run: int
     result: Result
@@ -31,6 +39,8 @@ class Scene:
     quantity: Quantity
     pinned: Result | None
     twin: Frame | None
+    fields: tuple[Quantity, ...]
+    fault: str = ""
 
     @property
     def problem(self) -> Problem:
@@ -50,12 +60,12 @@ class Scene:
 
     @property
     def missing_difference(self) -> str:
-        """For a title, if the difference is asked for and cannot be drawn."""
+        """For a caption, if the difference is asked for and cannot be drawn."""
         if self.twin or not self.view.difference:
             return ""
         if self.pinned:
-            return f"; no difference: pinned run ended at t = {self.pinned.times[-1]:.4g}"
-        return "; no difference: not in the pinned run"
+            return f"no difference: pinned run ended at t = {self.pinned.times[-1]:.4g}"
+        return "no difference: not in the pinned run"
 
     @property
     def twin_label(self) -> str:
@@ -70,6 +80,7 @@ class SceneMaker:
 
     def __init__(self) -> None:
         self._offered: list[tuple[Problem, dict[str, Quantity]]] = []
+        self._named = LastCall(quantities.named)
 
     def offered(self, problem: Problem) -> dict[str, Quantity]:
         for known, menu in self._offered:
@@ -89,19 +100,40 @@ class SceneMaker:
                 t = _last_shared_time(result, pinned, t)
             twin = pinned.frame(nearest(pinned.times, t))
         frame = result.frame(t)
-        menu = self.offered(result.problem)
-        name = view.field or next(iter(menu))
-        if name not in menu:  # another spelling, or a choice that this problem lacks
-            name = quantities.named(result.problem, name).name
-        if name not in menu:
-            name = next(iter(menu))
-        if name not in self.offered(frame.problem):
-            menu = self.offered(frame.problem)
-            name = next(iter(menu))
-        quantity = menu[name]
-        if pinned and name not in self.offered(pinned.problem):
+        quantity, fault = self._usable(frame, result.problem, view.field)
+        if pinned and self._refusal(pinned.frame(), quantity.name):
             pinned = twin = None
-        return Scene(snapshot.run, result, frame, view, quantity, pinned, twin)
+        fields = self._each_species(result.problem, quantity) if view.side_by_side else [quantity]
+        quantity, *fields = (replace(q, chosen_map=view.colour_map) for q in (quantity, *fields))
+        return Scene(snapshot.run, result, frame, view, quantity, pinned, twin, (*fields,), fault)
+
+    def _usable(self, frame: Frame, problem: Problem, name: str | None) -> tuple[Quantity, str]:
+        """The quantity of this name; or else the usual one, and the reason."""
+        menu = self.offered(problem)
+        name = name or next(iter(menu))
+        quantity = menu.get(name) or self._named(problem, name)
+        if refusal := self._refusal(frame, quantity.name):
+            return next(iter(self.offered(frame.problem).values())), refusal
+        return quantity, ""
+
+    def _refusal(self, frame: Frame, name: str) -> str:
+        """Why this cannot be drawn in a frame; empty if it can."""
+        if name in self.offered(frame.problem):
+            return ""
+        try:
+            limits.SERVED_EXPRESSION.check(len(name), "", "Shorten it")
+            derived(frame, name)
+        except ProblemError as error:
+            return str(error)
+        return ""
+
+    def _each_species(self, problem: Problem, shown: Quantity) -> list[Quantity]:
+        """Those that move come first if there are too many. Another field keeps its place."""
+        menu, names = self.offered(problem), list(problem.species)
+        if len(names) > _MOST_SIDE_BY_SIDE:
+            names.sort(key=lambda name: not problem.species[name].may_move)
+        fields = [menu[name] for name in names[:_MOST_SIDE_BY_SIDE]]
+        return fields if shown in fields or shown.has_a_row_for_each_species else [shown, *fields]
 
 
 def is_comparable(pinned: Result | None, result: Result) -> bool:

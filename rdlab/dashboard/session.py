@@ -8,6 +8,7 @@ from typing import Any
 
 from rdlab import limits
 from rdlab.dashboard.choices import ViewChoices
+from rdlab.dashboard.models.problem_text import ProblemText
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.live.player import Player
@@ -23,10 +24,12 @@ class Session:
     def __init__(self, problem: Problem, served: bool, wake: Callable[[], None]) -> None:
         self.served, self.wake = served, wake
         self.view = ViewChoices()
+        self.text = ProblemText()
         self.refusal = ""
         self.loads = 0  # how many times another problem has replaced this one
         self._pending: list[tuple[Future[Any], Report]] = []
         self._started: Future[None] | None = None
+        self._rewound: Future[None] | None = None
         restrictions: dict[str, Any] = {}
         if served:
             problem = visitor_limits.sealed(problem)
@@ -51,6 +54,25 @@ class Session:
     def loading(self) -> bool:
         """Whether the player's snapshot is still of the problem before."""
         return self._started is not None and not self._started.done()
+
+    @property
+    def rewinding(self) -> bool:
+        """Whether the player's snapshot still reaches beyond the time gone back to."""
+        return self._rewound is not None and not self._rewound.done()
+
+    def go_on(self, **choices: Any) -> None:
+        """Make the time on show the present, so that the run goes on from what is seen."""
+        t, result = self.view.time, self.player.snapshot.result
+        if t is not None and result:
+            shown = float(result.times[abs(result.times - t).argmin()])
+            if shown < result.times[-1]:
+                self._rewound = self.player.rewind(shown)
+                self.attempt(lambda: self._rewound)
+        self.look(time=None, **choices)
+
+    def keep_comments(self, written: str) -> None:
+        """Those of the file from which the present problem was read."""
+        self.text = ProblemText.of(written, self.problem)
 
     def look(self, **choices: Any) -> None:
         self.view = ViewChoices(**vars(self.view) | choices)
@@ -83,7 +105,7 @@ class Session:
                 return None
             started = self.player.load(visitor_limits.sealed(problem) if self.served else problem)
             self._started = started
-            self.view = self.view.for_another_problem()
+            self.view, self.text = self.view.for_another_problem(), ProblemText()
             self.loads += 1
             self.player.play()
             started.add_done_callback(keep_old_run_paused)
@@ -95,10 +117,10 @@ class Session:
 
         def settled(refusal: str) -> None:
             if refusal and self.loads == loads + 1:
-                self.view, self.loads = view, self.loads + 1
+                self.view, self.text, self.loads = view, text, self.loads + 1
             (report or self._refuse)(refusal)
 
-        view, loads, was_playing = self.view, self.loads, self.player.playing
+        view, text, loads, was_playing = self.view, self.text, self.loads, self.player.playing
         return self.attempt(start, settled)
 
     def close(self) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rdlab.drawing.colours import Colouring
 from rdlab.drawing.raster import Raster
 from rdlab.frames.frame import Frame
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from rdlab.drawing.picture import Picture
 
 _ARROWS_ACROSS = 18
+_MOST_CONTOURS = 8
 _MOST_FAINT_EDGES = 5000  # more would hide the picture under them
 NO_POINTS = np.empty((0, 2))
 
@@ -77,3 +79,18 @@ def contour(raster: Raster, values: np.ndarray, level: float) -> np.ndarray:
     tracer = contour_generator(x, y, values, line_type="ChunkCombinedNan")
     points = tracer.lines(level)[0][0]
     return NO_POINTS if points is None else np.asarray(points)
+
+
+def contours(raster: Raster, values: np.ndarray, colouring: Colouring) -> np.ndarray:
+    """At round values of the scale. Of several species, where each has half its largest value."""
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = np.log10(colouring.limits) if colouring.log else colouring.limits
+    marks = np.array(MaxNLocator(_MOST_CONTOURS, steps=[1, 2, 5, 10]).tick_values(low, high))
+    slack = 1e-6 * (high - low)  # at an end of the scale, a plateau would be traced with its noise
+    inner = marks[(low + slack < marks) & (marks < high - slack)]
+    levels = [(values[0], level) for level in (10**inner if colouring.log else inner)]
+    if colouring.species:
+        levels = [(row, np.fmax.reduce(row, axis=None, initial=0) / 2) for row in values]
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([gap, *(np.vstack([contour(raster, *level), gap]) for level in levels)])

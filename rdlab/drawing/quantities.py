@@ -37,6 +37,7 @@ class Quantity:
     label: str
     limits: Limits | None = None
     species: tuple[str, ...] = ()  # those whose values it reads
+    chosen_map: str | None = None  # instead of the kind's own `colour_map`
 
     colour_map: ClassVar[str] = colours.FIELD
     overlays: ClassVar[tuple[overlays.Overlay, ...]] = ()
@@ -65,7 +66,7 @@ class Quantity:
         return self.limits or extent
 
     def colouring(self, limits: Limits) -> Colouring:
-        return Colouring(colours.palette(self.colour_map), limits)
+        return Colouring(colours.palette(self.chosen_map or self.colour_map), limits)
 
     def label_at(self, frame: Frame) -> str:
         return self.label
@@ -130,7 +131,8 @@ class FluxWithArrows(FluxSize):
         return super().measure(points, moment)
 
     def colouring(self, limits: Limits) -> Colouring:
-        dark = colours.palette(self.colour_map)[:200]  # enough for white arrows to show
+        # Dark enough for white arrows to show.
+        dark = colours.palette(self.chosen_map or self.colour_map)[:200]
         return Colouring(dark, (min(limits[0], 0.0), limits[1]))
 
 
@@ -172,7 +174,7 @@ class ElementError(Quantity):
     def colouring(self, limits: Limits) -> Colouring:
         low, high = limits if limits[1] > 0 else (0.0, 1.0)
         low = max(low, high / 10**_MOST_DECADES) if low > 0 else high / 10**_USUAL_DECADES
-        return Colouring(colours.palette(self.colour_map), (low, high), log=True)
+        return Colouring(colours.palette(self.chosen_map or self.colour_map), (low, high), log=True)
 
     def label_at(self, frame: Frame) -> str:
         return self.label if self.name in frame.estimates else f"{self.label} (not computed)"

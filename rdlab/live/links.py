@@ -16,6 +16,7 @@ from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.model import loading
 from rdlab.model.problem import Problem
+from rdlab.readers.files import decode as text_of
 
 VERSION = "1"
 _FILE = "file."
@@ -27,9 +28,12 @@ def encode(problem: Problem) -> str:
     return "".join(parts(problem))
 
 
-def parts(problem: Problem) -> tuple[str, str]:
-    """The fragment up to its files, and the rest, which is long and seldom changes."""
-    text, files = loading.pack(problem)
+def parts(problem: Problem, packed: tuple[str, dict[str, bytes]] | None = None) -> tuple[str, str]:
+    """The fragment up to its files, and the rest, which is long and seldom changes.
+
+    `packed` is the problem's text and files, if they are not to be as rdlab writes them.
+    """
+    text, files = packed or loading.pack(problem)
     head = urlencode({"v": VERSION, "problem": _squeezed(text.encode())})
     tail = _attached(tuple(files.items()))
     if len(head) + len(tail) > _LONGEST:
@@ -59,6 +63,14 @@ def decode(fragment: str) -> Problem | None:
     return visitor_limits.read(
         source, {key.removeprefix(_FILE): data for key, data in files.items()}
     )
+
+
+def problem_text(fragment: str) -> str:
+    """The problem file as it was written, of a fragment that `decode` accepts. Empty if none."""
+    entries = dict(parse_qsl(fragment.lstrip("#?")))
+    if "preset" in entries or "problem" not in entries:
+        return ""
+    return text_of(_expanded(entries["problem"], int(limits.SERVED_UPLOAD.value * 1e6)))
 
 
 @lru_cache(maxsize=8)

@@ -2,141 +2,26 @@
 
 import math
 import re
-import socket
-import subprocess
-import sys
 import time
 import tomllib
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import pandas
 import pytest
+from dashboard_visitor import DECAY, Visitor, expect, free_port, serving
 from PIL import Image
 
 import rdlab as rd
 from rdlab.live import links
 
-PATIENCE = 90  # seconds
-expect = pytest.importorskip("playwright.sync_api").expect
-expect.set_options(timeout=1000 * PATIENCE)
-
 APP = Path(__file__).parents[2] / "apps" / "dashboard.py"
-# On the unit square the total of u is exp(-k t), whatever diffusion does.
-DECAY = rd.Problem(
-    title="Decay",
-    domain={"shape": "rectangle", "x": [0, 1], "y": [0, 1], "h": 0.25},
-    parameters={"k": {"value": 1, "range": [0, 4], "label": "Rate"}},
-    species={"u": {"diffusion": 0.01, "reaction": "-k*u", "initial": "1 + cos(pi*x)"}},
-    time={"end": 1, "step": 0.05, "save_every": 0.25},
-    adapt={"min_order": 2, "max_order": 4},
-)
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def serving(port, *arguments):
-    with subprocess.Popen([sys.executable, *arguments]) as process:
-        try:
-            for _ in range(1200):
-                assert process.poll() is None
-                with socket.socket() as probe:
-                    if probe.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                time.sleep(0.1)
-            yield f"http://localhost:{port}/"
-        finally:
-            process.terminate()
 
 
 @pytest.fixture(scope="module")
 def server(browser):
     port = free_port()
-    script = f"from rdlab.dashboard.serving import serve; serve(port={port}, show=False)"
-    with serving(port, "-c", script) as url:
+    with serving(port) as url:
         yield url
-
-
-class Visitor:
-    def __init__(self, page):
-        self.page = page
-        self.clock, self.notice = page.locator(".readouts .time"), page.locator(".notice")
-
-    def press(self, label):
-        self.page.get_by_role("button", name=label, exact=True).click()
-
-    def tab(self, name):
-        self.page.locator(".bk-tab", has_text=name).click()
-
-    def type(self, label, text):
-        field = self.page.get_by_label(label, exact=True)
-        field.fill(text)
-        field.press("Enter")
-
-    def paused_at(self, t):
-        expect(self.clock).to_have_text(re.compile(rf"^t = {t:g}of .*paused"))
-
-    def again(self, end=1):
-        self.reset()
-        self.press("Play")
-        self.paused_at(end)
-
-    def reset(self):
-        self.press("Reset")
-        self.paused_at(0)
-
-    def until(self, condition):
-        deadline = time.monotonic() + PATIENCE
-        while not condition():
-            assert time.monotonic() < deadline
-            self.page.wait_for_timeout(100)
-
-    def problem(self):
-        return links.decode(self.page.url.partition("#")[2])
-
-    def until_problem(self, condition):
-        self.until(lambda: (problem := self.problem()) and condition(problem))
-
-    def download(self, label):
-        self.tab("Share")
-        with self.page.expect_download() as download:
-            self.page.get_by_text(label).click()
-        return download.value.path()
-
-    def history(self):
-        return pandas.read_csv(self.download("Download history"))
-
-    def model(self, name, script):
-        found = f"[...Bokeh.documents[0].all_models].findLast(model => model.name === {name!r})"
-        return self.page.evaluate(f"(model => model && {script})({found})")
-
-    def curves(self, plot):
-        return self.model(f"{plot} curves", "model.data.y.map(y => Array.from(y))") or []
-
-    def until_title(self, plot, pattern):
-        self.until(lambda: re.search(pattern, self.model(plot, "model.title.text") or ""))
-
-    def point(self, x, y):
-        """Where a point of the domain is on the screen."""
-        return self.model(
-            "field",
-            f"""(view => [
-                view.el.getBoundingClientRect().x + view.frame.x_scale.compute({x}),
-                view.el.getBoundingClientRect().y + view.frame.y_scale.compute({y}),
-            ])(Bokeh.index.find_one(model))""",
-        )
-
-    def drag(self, start, end):
-        self.page.mouse.move(*self.point(*start))
-        self.page.mouse.down()
-        self.page.mouse.move(*self.point(*end), steps=25)
-        self.page.mouse.up()
 
 
 @pytest.fixture
@@ -147,7 +32,7 @@ def visit(server, open_page):
         visitor = Visitor(open_page(f"{server}#{links.encode(problem)}", **size))
         if played:
             visitor.paused_at(problem.time.end)
-            expect(visitor.page.locator(".plot")).to_have_count(8)
+            visitor.until(lambda: visitor.plot("field", "frame"))
         return visitor
 
     return opened
@@ -171,10 +56,10 @@ def test_panel_serve_plays_wave_from_the_gallery_with_all_plots_moving(open_page
         visitor.reset()
 
         def plots():
-            images = [f"{name} image" for name in ("field", "estimator", "orders")]
+            maps = ("field", "estimator", "orders")
             return [
-                *(visitor.model(name, "model.data.image[0].join()") for name in images),
-                visitor.model("histogram bars", "model.data.top"),
+                *(visitor.plot(name, "spec.image.join()") for name in maps),
+                visitor.plot("histogram", "spec.bars.heights"),
                 *(str(visitor.curves(name)) for name in ("front", "estimates")),
             ]
 
@@ -185,17 +70,19 @@ def test_panel_serve_plays_wave_from_the_gallery_with_all_plots_moving(open_page
         visitor.page.goto("about:blank")
 
 
-def test_steps_the_time_slider_and_a_live_parameter(visit):
+def test_a_run_goes_on_from_the_time_on_show_with_the_sliders_as_they_stand(visit):
     visitor = visit()
     visitor.page.get_by_label("Time", exact=True).fill("0.5")
     visitor.paused_at(0.5)
     visitor.press("Step")
-    visitor.paused_at(1.05)
+    visitor.paused_at(0.55)
     visitor.page.get_by_label("Rate (k)", exact=True).fill("3")
     visitor.until_problem(lambda problem: problem.parameters["k"].value == 3)
-    visitor.press("Step")
-    visitor.paused_at(1.1)
-    assert visitor.history()["mass.u"].iloc[-1] == pytest.approx(math.exp(-1.05 - 0.15), rel=1e-3)
+    visitor.page.get_by_label("Time", exact=True).fill("0.25")
+    visitor.paused_at(0.25)
+    visitor.press("Play")
+    visitor.paused_at(1)
+    assert visitor.history()["mass.u"].iloc[-1] == pytest.approx(math.exp(-0.25 - 2.25), rel=3e-3)
 
 
 def test_the_method_widgets_give_the_run_that_python_gives(visit):
@@ -213,7 +100,7 @@ def test_the_method_widgets_give_the_run_that_python_gives(visit):
     visitor.paused_at(1)
     visitor.type("Mesh size h: value", "0.5")
     visitor.paused_at(0)
-    page.get_by_label("Orders").select_option("by tolerance")
+    visitor.choose("Orders", "by tolerance")
     expect(page.get_by_text("Tolerance in space")).to_be_visible()
     visitor.press("Play")
     visitor.paused_at(1)
@@ -266,7 +153,7 @@ def test_editing(visit, tmp_path):
     page.get_by_label("left", exact=True).select_option("inflow")
     visitor.type("left: amount", "0.5")
     visitor.until_problem(lambda problem: problem.species["u"].boundary.get("left"))
-    page.get_by_placeholder("Name of a new species").fill("v")
+    page.get_by_label("Name of a new species").fill("v")
     visitor.press("Add species")
     visitor.paused_at(0)
     visitor.type("Initial data of v (restarts)", "4*x*y")
@@ -288,7 +175,7 @@ def test_the_mouse_probes_and_paints(visit):
     visitor.until(lambda: np.allclose(visitor.curves("profile")[0][::299], [0.9, 0.4], atol=0.03))
 
     def total_after_painting(tool, label, value):
-        visitor.press(tool)
+        visitor.choose("Tool", tool)
         visitor.type(f"{label}: value", value)
         visitor.type("Brush radius: value", "0.1")
         expect(visitor.page.get_by_label("Brush radius", exact=True)).to_have_value(
@@ -382,12 +269,12 @@ def test_a_pinned_run_and_the_accuracy_check(visit):
     visitor.until(lambda: [curve[-1] for curve in visitor.curves("front")] == expected)
     visitor.tab("Compare")
     visitor.press("Show the difference")
-    visitor.until_title("field", "^u minus pinned$")
+    visitor.until_caption("field", "^u minus pinned$")
     visitor.press("Check accuracy")
-    visitor.until_title("estimator", "Checked error")
+    visitor.until_caption("estimator", "Checked error")
     expect(visitor.page.get_by_text("At t = 1:")).to_be_visible()
     visitor.press("Play")
-    visitor.until_title("field", "no difference: pinned run ended at t = 1$")
+    visitor.until_caption("field", "no difference: pinned run ended at t = 1$")
     visitor.press("Pause")
     visitor.reset()
     expect(visitor.page.get_by_text("At t = 1:")).to_have_count(0)
@@ -415,14 +302,15 @@ def test_the_time_slider_does_not_stay_beyond_the_present(visit):
     expect(track).to_have_value("0")
 
 
-@pytest.mark.parametrize(("width", "height"), [(1366, 768), (1920, 1080)])
+@pytest.mark.parametrize(("width", "height"), [(1024, 768), (1920, 1080)])
 def test_every_plot_is_in_view_and_maps_have_their_true_aspect(visit, width, height):
     visitor = visit(
         DECAY.replace({"domain.x": [0, 1.5], "time.end": 0.1}), width=width, height=height
     )
-    for plot in visitor.page.locator(".plot").all():
+    expect(visitor.plots).to_have_count(8)
+    for plot in visitor.plots.all():
         expect(plot).to_be_in_viewport(ratio=1)
-        assert min(plot.bounding_box()["width"], plot.bounding_box()["height"]) > 150
+        assert min(plot.bounding_box()["width"], plot.bounding_box()["height"]) > 115
     (left, bottom), (right, top) = visitor.point(0, 0), visitor.point(1, 1)
     assert right - left == pytest.approx(bottom - top, rel=0.01)
 
@@ -430,28 +318,27 @@ def test_every_plot_is_in_view_and_maps_have_their_true_aspect(visit, width, hei
 def test_one_and_three_dimensions(visit):
     plain = DECAY.replace({"time.end": 0.1, "adapt": None, "space.order": 1})
     visitor = visit(plain.replace({"domain": {"shape": "interval", "x": [0, 1], "h": 0.1}}))
-    visitor.until_title("profile", "in space and time")
+    visitor.until_caption("profile", "in space and time")
     visitor.until(lambda: abs(visitor.curves("field")[0][0] - 2 * math.exp(-0.1)) < 0.03)
 
     box = {"shape": "box", "x": [0, 1], "y": [0, 1], "z": [0, 1], "h": 0.5}
     solid = plain.replace({"domain": box, "species.u": {"diffusion": 1e-4, "initial": "z"}})
     visitor.page.evaluate("link => { location.hash = link }", links.encode(solid))
-    visitor.until_title("field", "z = 0.5")
+    visitor.until_caption("field", "z = 0.5")
     visitor.page.get_by_label("Slice", exact=True).fill("0.8")
     visitor.until(lambda: np.allclose((visitor.curves("profile") or [0])[0], 0.8, atol=0.01))
-    visitor.page.locator(".field select").select_option("Show |flux of u|")
+    visitor.choose("Field", "Show |flux of u|")
     visitor.until(lambda: np.allclose(visitor.curves("profile")[0], 1e-4, rtol=0.9))
     visitor.press("Mesh")
-    visitor.until(lambda: visitor.model("field edges", "model.data.x.length") > 10)
-    visitor.press("Field only")
-    expect(visitor.page.locator(".plot.orders")).to_be_hidden()
+    visitor.until(lambda: visitor.plot("field", "spec.backdrop[0]?.x.length > 10"))
+    visitor.press("Picture")
+    expect(visitor.plots).to_have_count(1)
 
 
 def test_a_closed_tab_ends_its_run_and_frees_its_place(open_page, monkeypatch):
     monkeypatch.setenv("RDLAB_SERVE_TABS", "1")
     port = free_port()
-    script = f"from rdlab.dashboard.serving import serve; serve(port={port}, show=False)"
-    with serving(port, "-c", script) as url:
+    with serving(port) as url:
         visitor = Visitor(open_page(f"{url}#{links.encode(DECAY)}"))
         visitor.paused_at(1)
 
@@ -471,21 +358,17 @@ def test_a_closed_tab_ends_its_run_and_frees_its_place(open_page, monkeypatch):
 def test_invasion_plays_with_its_mesh_following_the_front(server, open_page):
     visitor = Visitor(open_page(f"{server}#preset=invasion"))
 
-    def now():
-        return float(re.match(r"t = ([\d.]+)|", visitor.clock.text_content())[1] or 0)
-
     def radius_of_the_finest_edges():
-        x, y = np.array(visitor.model("field edges", "[[...model.data.x], [...model.data.y]]"))
+        x, y = (np.array(visitor.curves("field", "backdrop", axis)[0]) for axis in "xy")
         ends = (x + 1j * y).reshape(-1, 3)[:, :2]
         lengths = abs(ends[:, 1] - ends[:, 0])
         return np.median(abs(ends[lengths <= np.quantile(lengths, 0.25)]))
 
-    visitor.until(lambda: now() > 0)
-    plot, early = visitor.model("field", "model.id"), radius_of_the_finest_edges()
-    visitor.until(lambda: now() > 30)
+    visitor.until(lambda: visitor.now() > 0)
+    early = radius_of_the_finest_edges()
+    visitor.until(lambda: visitor.now() > 30)
     visitor.press("Pause")
     expect(visitor.clock).to_contain_text("paused")
-    assert visitor.model("field", "model.id") == plot
     expect(visitor.page.locator(".readouts .error")).to_contain_text("error so far")
     assert visitor.problem() == rd.preset("invasion")
     late, front = radius_of_the_finest_edges(), visitor.history()["front"].iloc[-1]

@@ -10,9 +10,10 @@ import pytest
 from moving_front import TIMES, exact
 
 import rdlab as rd
+from rdlab.dashboard.choices import ViewChoices
 from rdlab.dashboard.panels.board import Board
 from rdlab.dashboard.scene import SceneMaker
-from rdlab.dashboard.session import Session, ViewChoices
+from rdlab.dashboard.session import Session
 from rdlab.dashboard.tabs.method_tab import MethodTab
 from rdlab.dashboard.tabs.share_tab import ShareTab
 from rdlab.live import controls
@@ -35,48 +36,49 @@ def draw(board, result, **view):
     board.draw_others(board.behind)
 
 
-def data(board, name):
-    return board.layout.select_one({"name": name}).data
+def curve(board, name, layer="curves"):
+    return board.plots[name].spec[layer][0]
 
 
 def shown_values(board):
-    bar = board.layout.select_one({"name": "field"}).right[0].color_mapper
-    shades = data(board, "field image")["image"][0] - 0.5
-    return bar.low + shades / len(bar.palette) * (bar.high - bar.low)
+    spec = board.plots["field"].spec
+    low, high = spec["bar"]["limits"]
+    return low + (spec["image"] - 0.5) / 255 * (high - low)
 
 
 def test_one_board_shows_every_frame_with_its_own_mesh():
     result = moving_front.run()
-    board = Board(result.mesh_at(0), print)
+    board = Board(result.mesh_at(0))
     for t in TIMES:
         draw(board, result, time=t, probe=(16, 5))
         assert abs(shown_values(board) - exact(board.raster.centres[0], t)).max() < 0.03
-        assert np.isnan(data(board, "field edges")["x"]).sum() == len(result.mesh_at(t).facet_sides)
-        profile = data(board, "profile curves")
-        assert profile["y"][0] == pytest.approx(exact(profile["x"][0], t), abs=0.03)
-    assert data(board, "probe curves")["y"][0] == pytest.approx([0, 0.5, 1], abs=0.03)
+        edges = curve(board, "field", "backdrop")
+        assert np.isnan(edges["x"]).sum() == len(result.mesh_at(t).facet_sides)
+        profile = curve(board, "profile")
+        assert profile["y"] == pytest.approx(exact(profile["x"], t), abs=0.03)
+    assert curve(board, "probe")["y"] == pytest.approx([0, 0.5, 1], abs=0.03)
     draw(board, result, mesh=False)
-    assert not len(data(board, "field edges")["x"])
+    assert not board.plots["field"].spec["backdrop"]
 
 
 def test_in_one_dimension_the_vertices_are_drawn_and_a_pinned_run_is_subtracted():
     result, pinned = moving_front.run(1), rd.solve(LINE.replace({"domain.h": 1}), progress=False)
-    board = Board(result.mesh_at(0), print)
+    board = Board(result.mesh_at(0))
     for t in TIMES:
         draw(board, result, time=t, pinned=pinned, difference=True)
-        curves = data(board, "field curves")
-        assert abs(curves["y"][0]).max() < 0.01
-        assert np.unique(curves["x"][-1]) == pytest.approx(np.sort(result.mesh_at(t).points[:, 0]))
+        assert abs(curve(board, "field")["y"]).max() < 0.01
+        vertices = np.unique(curve(board, "field", "backdrop")["x"])
+        assert vertices == pytest.approx(np.sort(result.mesh_at(t).points[:, 0]))
 
 
 def test_the_checked_error_is_mapped_on_its_own_mesh():
     result = moving_front.run(1)
     sizes = SimpleNamespace(mesh=result.mesh, map=result.mesh.volumes)
-    board = Board(result.mesh_at(0), print)
+    board = Board(result.mesh_at(0))
     draw(board, result, verified=(result, sizes), estimate="verified")
-    stairs = data(board, "estimator curves")
+    stairs = curve(board, "estimator")
     assert len(result.mesh) > len(result.mesh_at(60))
-    assert stairs["y"][0][::2] == pytest.approx(np.diff(stairs["x"][0])[::2])
+    assert stairs["y"][::2] == pytest.approx(np.diff(stairs["x"])[::2])
 
 
 def played(problem):
@@ -84,13 +86,13 @@ def played(problem):
     for _ in range(10):
         dashboard._session.player.step().result()
     dashboard._refresh()
-    return dashboard, dashboard._playback._readouts.shown["entries"][2][1:]
+    return dashboard, dashboard._playback._progress.shown["entries"][1][1:]
 
 
 def test_the_headline_is_the_gathered_error_and_the_problem_stays_the_visitors():
     dashboard, (figure, words) = played(DECAY)
-    assert float(figure) == pytest.approx(1 - 0.9**10 * math.e, rel=0.05)
-    assert words == f"error so far: {100 * float(figure):g}% off"
+    assert float(figure.removesuffix("%")) == pytest.approx(100 * (1 - 0.9**10 * math.e), rel=0.05)
+    assert words == "error so far"
     assert dashboard._notices.layout.shown["kind"] == "warning"
     session = dashboard._session
     session.player.change({"parameters.k": 2}).result()

@@ -5,13 +5,14 @@ import pytest
 
 import rdlab as rd
 from rdlab.dashboard import gallery, thumbnails
+from rdlab.dashboard.choices import ViewChoices
+from rdlab.dashboard.models import editing
 from rdlab.dashboard.panels.board import Board
 from rdlab.dashboard.panels.figures import Chart, Curve, dominant_shades
 from rdlab.dashboard.panels.method_plots import front_speed
 from rdlab.dashboard.panels.scales import Scale
 from rdlab.dashboard.scene import SceneMaker
-from rdlab.dashboard.session import Session, ViewChoices
-from rdlab.dashboard.tabs import editing
+from rdlab.dashboard.session import Session
 from rdlab.dashboard.tabs.compare_tab import CompareTab
 from rdlab.dashboard.tabs.model_tab import ModelTab
 from rdlab.dashboard.widgets.components import Pulse
@@ -27,16 +28,16 @@ RAMP = rd.Problem(
 
 
 def drawn(result, **view):
-    board = Board(result.mesh, lambda kind, x, y: None)
+    board = Board(result.mesh)
     board.draw_field(SceneMaker().scene(Snapshot(result), ViewChoices(**view)))
     board.draw_others(0)
     return board
 
 
-def read_off_the_colour_bar(board):
-    field = board.layout.select_one({"name": "field"})
-    bar, image = field.right[0].color_mapper, field.renderers[0].data_source.data["image"][0]
-    return bar.low + (image - 0.5) / len(bar.palette) * (bar.high - bar.low)
+def read_off_the_colour_bar(board, name="field"):
+    spec = board.plots[name].spec
+    low, high = spec["bar"]["limits"]
+    return low + (spec["image"] - 0.5) / (len(spec["palette"]) / 4 - 1) * (high - low)
 
 
 @pytest.mark.parametrize(
@@ -67,9 +68,9 @@ def test_runs_on_different_meshes_are_compared_at_one_time():
 
 def test_the_measured_front_speed_is_that_of_theory():
     board = drawn(rd.Simulation(rd.preset("nagumo")).run(10))
-    front = board.layout.select_one({"name": "front"})
-    assert front.title.text == f"Front: speed {2**0.5 / 4:.3g}"
-    assert front.legend[0].items[0].label.value == f"theory: {2**0.5 / 4:.3g}"
+    front = board.plots["front"].spec
+    assert front["title"] == f"Front: speed {2**0.5 / 4:.3g}"
+    assert front["legend"][0]["label"] == f"theory: {2**0.5 / 4:.3g}"
 
 
 def test_no_speed_is_given_across_a_jump_to_another_front():
@@ -95,10 +96,10 @@ def test_a_scale_holds_still_but_never_hides_an_overshoot():
 
 
 def test_a_long_curve_is_thinned_without_losing_a_spike():
-    chart, y = Chart("chart", 1), np.zeros(100_001)
+    chart, y = Chart("chart"), np.zeros(100_001)
     y[54_321] = 7
     chart.draw([Curve(np.arange(len(y)), y)], (0, 1), (0, 1))
-    [sent] = chart.figure.select_one({"name": "chart curves"}).data["y"]
+    sent = chart.spec["curves"][0]["y"]
     assert len(sent) < 1500
     assert sent.max() == 7
 
@@ -171,14 +172,17 @@ def test_while_a_problem_loads_the_old_figures_are_not_passed_off_as_its_own():
     session.player._submit(release.wait)
     session.load(lambda: RAMP.replace({"time.end": 2}))
     dashboard._refresh()
-    during = dashboard._playback._readouts.shown["entries"][0], dict(dashboard._plots.styles)
+    during = (
+        dashboard._playback._progress.shown["entries"][0],
+        dashboard._stage.plots.shown["dimmed"],
+    )
     release.set()
     session.player.wait()
     dashboard._refresh()
     dashboard.close()
-    assert during == (("time", "Starting…", ""), {"opacity": "0.15"})
-    assert dashboard._playback._readouts.shown["entries"][0][2].startswith("of 2")
-    assert dashboard._plots.styles == {"opacity": "1"}  # Bokeh would keep a style that was removed
+    assert during == (("time", "Starting…", ""), True)
+    assert dashboard._playback._progress.shown["entries"][0][2].startswith("of 2")
+    assert not dashboard._stage.plots.shown["dimmed"]
 
 
 def test_a_hidden_tab_keeps_no_widgets_of_the_problem_before():
@@ -199,7 +203,7 @@ def test_the_checked_error_is_mapped_though_the_pinned_run_has_no_frame_at_its_t
     pinned, result = rd.solve(RAMP, progress=False), rd.Simulation(RAMP).run(0.625)
     verified = result, rd.verify(RAMP, result)
     board = drawn(result, pinned=pinned, difference=True, verified=verified, estimate="verified")
-    assert board.layout.select_one({"name": "estimator"}).title.text == "Checked error"
+    assert board.plots["estimator"].spec["title"] == "Checked error"
 
 
 def test_a_few_stray_pixels_are_named_and_do_not_widen_the_colour_bar():

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import rdlab as rd
+from rdlab.dashboard.choices import ViewChoices
 from rdlab.dashboard.panels.board import Board
 from rdlab.dashboard.scene import SceneMaker
-from rdlab.dashboard.session import ViewChoices
 from rdlab.drawing import overlays, quantities
 from rdlab.drawing.picture import Picture
 from rdlab.drawing.raster import Raster
@@ -72,12 +72,12 @@ def in_a_sweep(result, field):
 
 
 def in_the_dashboard(result, field):
-    board = Board(result.mesh, lambda kind, x, y: None)
+    board = Board(result.mesh)
     scene = SceneMaker().scene(Snapshot(result), ViewChoices(field=field))
     board.draw_field(scene)
     board.draw_others(0)
     if not board.raster.is_map:
-        return board.layout.select_one({"name": "field curves"}).data["y"][0]
+        return board.plots["field"].spec["curves"][0]["y"]
     return Picture.of(board.raster, scene.quantity, scene.moment).pixels
 
 

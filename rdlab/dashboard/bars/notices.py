@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from rdlab.dashboard.scene import is_comparable
+from rdlab.dashboard.scene import Scene, is_comparable
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Notice
 from rdlab.errors import SolverError
@@ -17,14 +17,14 @@ class Notices:
         self._dismissed: set[str] = set()
         self._run = 0
 
-    def refresh(self, loading: bool) -> None:
+    def refresh(self, loading: bool, scene: Scene | None) -> None:
         if self._run != (run := self._session.player.snapshot.run):
             self._run, self._dismissed = run, set()
-        notices = [notice for notice in self._notices() if notice[0] not in self._dismissed]
+        notices = [notice for notice in self._notices(scene) if notice[0] not in self._dismissed]
         text, kind, action = notices[0] if notices and not loading else ("", "", "")
         self.layout.show(text=text, kind=kind, action=action)
 
-    def _notices(self) -> list[tuple[str, str, str]]:
+    def _notices(self, scene: Scene | None) -> list[tuple[str, str, str]]:
         session, notices = self._session, []
         snapshot = session.player.snapshot
         if session.refusal:
@@ -35,6 +35,10 @@ class Notices:
             notices.append((f"Paused on the last good frame. {error}", "error", action))
         elif error and not snapshot.result:
             notices.append((f"The run cannot start. {error}", "error", ""))
+        if scene and scene.fault:
+            notices.append(
+                (f"{scene.view.field!r:.60} cannot be shown. {scene.fault}", "error", "")
+            )
         if result := snapshot.result:
             notices += [(warning, "warning", "") for warning in result.warnings]
             if session.view.pinned and not is_comparable(session.view.pinned, result):

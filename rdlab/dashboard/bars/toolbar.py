@@ -9,97 +9,91 @@ import numpy as np
 import panel as pn
 
 from rdlab.dashboard import mouse
+from rdlab.dashboard.choices import COLOUR_MAPS
 from rdlab.dashboard.panels.method_plots import ESTIMATES
 from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
-from rdlab.dashboard.widgets.components import Slider
-from rdlab.dashboard.widgets.form import Form, button, column, row, styled
+from rdlab.dashboard.widgets.components import Slider, ToolbarControls
+from rdlab.dashboard.widgets.form import Form, area, button, row, styled
 from rdlab.drawing.quantities import named
 from rdlab.formulas.tree import COORDINATES
+from rdlab.model.checks import DOMINANT
 from rdlab.model.problem import Problem
 
 _BRUSH = 0.07  # of the domain's typical side
 _PULSE = 0.01  # of time.end
+_LEAST_SLIDER = 150  # pixels
+_TYPED = "…"  # which is the name of no field
+_TOOLS = mouse.MEASURE, mouse.PAINT, mouse.STIMULATE
+_COLOURS = {"": "Usual colours", **COLOUR_MAPS}
 
 
 class Toolbar(Form):
     def __init__(self, session: Session, scenes: SceneMaker, brush: mouse.Mouse) -> None:
-        super().__init__(
-            session,
-            column(
-                **{
-                    "padding": "6px 6px 0",
-                    "min-height": "calc(2.25em + 6px) !important",
-                    "font": "inherit",
-                }
-            ),
-        )
+        super().__init__(session, area("tools"))
+        self.layout.sizing_mode = "stretch_width"
         self._scenes, self._mouse = scenes, brush
+        self._controls = ToolbarControls(self._told)
+        self._is_typing, self._loads = False, session.loads
 
     def shape(self, problem: Problem) -> Any:
-        fields = tuple(self._scenes.offered(problem))
-        return (
-            self.session.loads,
-            fields,
-            problem.domain.bounds.tolist(),
-            bool(self.session.view.verified),
-        )
+        bounds, species = problem.domain.bounds.tolist(), tuple(problem.species)
+        return self.session.loads, species, bounds, self._mouse.tool
 
     def build(self, problem: Problem) -> list[Any]:
-        view, quantities = self.session.view, self._scenes.offered(problem)
-        fields = {f"Show {q.label[:40]}": field for field, q in quantities.items()}
-        estimates = {
-            label: name for name, label in ESTIMATES.items() if view.verified or name != "verified"
-        }
-        tools = [mouse.MEASURE, mouse.PAINT, mouse.STIMULATE]
-        tool = styled(
-            pn.widgets.RadioButtonGroup, options=tools, value=self._mouse.tool, sizing_mode=None
-        )
-        brush = row(gap="16px")
-        brush.visible = False
-
-        def take(name: str) -> None:
-            self._mouse.tool, brush.visible = name, name != mouse.MEASURE
-            brush.objects = self._brush(self.session.problem) if brush.visible else []
-
-        self._mouse.species = ""
-        take(self._mouse.tool)
-        self._estimate = self._choice(pn.widgets.Select, "estimate", options=estimates)
-        mesh = self._choice(pn.widgets.Toggle, "mesh", label="Mesh")
-        self.follow(lambda problem: mesh.param.update(value=self.session.view.shows_mesh(problem)))
-        first = row(
-            self._choice(pn.widgets.Select, "field", options=fields),
-            self._estimate,
-            mesh,
-            self._choice(pn.widgets.Toggle, "enlarged", label="Field only"),
-            *(self._slice(problem) if problem.domain.dimension == 3 else [pn.HSpacer()]),
-            self.watch(tool, take),
-        )
-        return [first, brush]
+        if self._loads != self.session.loads:
+            self._loads, self._is_typing, self._mouse.species = self.session.loads, False, ""
+        parts = self._slice(problem) if problem.domain.dimension == 3 else []
+        parts += [] if self._mouse.tool == mouse.MEASURE else self._brush(problem)
+        for part in parts:
+            if isinstance(part, Slider):
+                part.min_width = _LEAST_SLIDER
+        return [self._controls, *([row(*parts, gap="4px 14px")] if parts else [])]
 
     def refresh(self) -> bool:
-        rebuilt = super().refresh()
-        if self.session.view.estimate in self._estimate.values:
-            self._estimate.value = self.session.view.estimate
+        rebuilt, problem, view = super().refresh(), self.session.problem, self.session.view
+        menu, is_map = self._scenes.offered(problem), problem.domain.dimension > 1
+        field = view.field or next(iter(menu))
+        is_typed = self._is_typing or field not in menu
+        fields = {name: f"Show {quantity.label[:40]}" for name, quantity in menu.items()}
+        estimates = {n: label for n, label in ESTIMATES.items() if view.verified or n != "verified"}
+        has_a_scale = is_map and (view.side_by_side or field != DOMINANT)
+        self._controls.show(
+            field=_menu(fields | {_TYPED: "An expression…"}, _TYPED if is_typed else field),
+            expression={"hidden": not is_typed, "value": "" if field in menu else field},
+            side_by_side={"value": view.side_by_side, "hidden": len(problem.species) == 1},
+            colour_map=_menu(_COLOURS, view.colour_map or "") | {"hidden": not has_a_scale},
+            contours={"value": view.contours, "hidden": not is_map},
+            mesh={"value": view.shows_mesh(problem)},
+            estimate=_menu(estimates, view.estimate) | {"hidden": view.shown_page != "lab"},
+            tool=_menu({tool: tool for tool in _TOOLS}, self._mouse.tool),
+        )
         return rebuilt
 
-    def _choice(self, kind: Any, name: str, **params: Any) -> Any:
-        value = getattr(self.session.view, name)
-        if "options" not in params:
-            params["value"] = bool(value)
-        elif value in params["options"].values():
-            params["value"] = value
-        widget = styled(kind, sizing_mode=None, width=None, css_classes=[name], **params)
-        return self.watch(widget, lambda value: self.session.look(**{name: value}))
+    def _told(self, name: str, value: Any) -> None:
+        session = self.session
+        if name == "field":
+            self._is_typing = value == _TYPED
+            if not self._is_typing:
+                session.look(field=str(value))
+        elif name == "expression":
+            session.look(field=str(value).strip() or None)
+        elif name in ("side_by_side", "contours", "mesh"):
+            session.look(**{name: bool(value)})
+        elif name == "colour_map" and value in _COLOURS:
+            session.look(colour_map=value or None)
+        elif name == "estimate" and value in ESTIMATES:
+            session.look(estimate=value)
+        elif name == "tool" and value in _TOOLS:
+            self._mouse.tool = value
+        session.wake()
 
     def _slice(self, problem: Problem) -> list[Any]:
         bounds = dict(zip(COORDINATES, problem.domain.bounds.tolist(), strict=True))
         thinnest = min(reversed(bounds), key=lambda axis: bounds[axis][1] - bounds[axis][0])
         axis, position = self.session.view.plane or (thinnest, None)
         options = {f"Cut in {axis}": axis for axis in bounds}
-        chooser = styled(
-            pn.widgets.Select, options=options, value=axis, sizing_mode=None, width=None
-        )
+        chooser = _select("Cut", options, axis)
 
         def cut(position: float | None = None) -> None:
             low, high = bounds[chooser.value]
@@ -110,7 +104,7 @@ class Toolbar(Form):
             self.session.look(plane=(chooser.value, place))
 
         def turn(axis: str) -> None:
-            self.session.look(probe=None, line=None)
+            self.session.look(probe=None, line=None, window=None)
             cut()
 
         slider = Slider(cut, shown={"bare": True})
@@ -149,9 +143,7 @@ class Toolbar(Form):
         adds_nothing = brush.tool == mouse.STIMULATE and not brush.value
         pick(brush.species, keep_value=not (fresh or adds_nothing))
         options = {f"Paint {name}": name for name in names}
-        species = styled(
-            pn.widgets.Select, options=options, value=brush.species, sizing_mode=None, width=None
-        )
+        species = _select("Species to paint", options, brush.species)
         parts = [self.watch(species, pick), sliders["value"], sliders["radius"]]
         if brush.tool == mouse.STIMULATE:
             undo = button("Remove last stimulus", self._remove_stimulus, sizing_mode=None)
@@ -172,3 +164,13 @@ class Toolbar(Form):
         means = frame.coefficients[frame.number(name), frame.layout.starts]
         low, high = (float(f"{x:.2g}") for x in (min(means.min(), 0), max(means.max(), 1)))
         return low, high
+
+
+def _select(name: str, options: dict[str, str], value: str) -> pn.widgets.Select:
+    """Its options tell the eye what it is for, and `name` tells a screen reader."""
+    look = {"sizing_mode": None, "width": None, "css_classes": ["unlabelled"]}
+    return styled(pn.widgets.Select, label=name, options=options, value=value, **look)
+
+
+def _menu(options: dict[str, str], value: str) -> dict[str, Any]:
+    return {"options": list(map(list, options.items())), "value": value}

@@ -1,283 +1,139 @@
-"""The two kinds of plot. Each is drawn once, and afterwards only its data is sent."""
+"""The two kinds of plot, as plain data. The scripts in ../static/plots/ paint them."""
 
-# Bokeh's type stubs lack its annotations and its constructors' positional arguments.
-# mypy: disable-error-code="arg-type, attr-defined"
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from bokeh import models
-from bokeh.plotting import figure
 from matplotlib.colors import to_hex
 
-from rdlab.dashboard.panels.scales import ticks
-from rdlab.dashboard.widgets.components import static
 from rdlab.drawing import colours
 from rdlab.drawing.colours import Colouring, Limits
 from rdlab.drawing.overlays import Line
 
-INK, FAINT, PINNED = "#1d2733", "#5d6b7a", "#6b7683"
-_FONT = "system-ui, sans-serif"
-_CLEAR = "#00000000"
+INK, FAINT, PAPER = "ink", "faint", "paper"  # the page knows them, in light and in dark
+MARK = "#ff5a36"
+_TOO_DARK = {colours.SPECIES[0]: "accent", colours.SPECIES[-1]: FAINT}  # for a line on a dark page
 _MOST_POINTS = 600
-_BORDERS = {"left": 50, "right": 12, "top": 25, "bottom": 42}
-_BAR_BORDER = 60
-_LARGE = ("field", "profile")
+_BAR_SHADES = 33
+_LONGEST_TITLE = 100
+_THINNEST, _TALLEST = 12, 0.2  # width over height; beyond these a domain is stretched
 
 
 class Curve(NamedTuple):
+    """Broken by NaN. With `dots`, `width` is their radius. `halo` is the colour of an outline."""
+
     x: Any
     y: Any
     colour: str = INK
     label: str = ""
     dashed: bool = False
     width: float = 2
+    dots: bool = False
+    halo: str = ""
+
+    @classmethod
+    def through(cls, points: np.ndarray, colour: str, label: str = "", **look: Any) -> Curve:
+        return cls(points[:, 0], points[:, 1], colour, label, **look)
 
     @classmethod
     def of(cls, line: Line) -> Curve:
         colour = to_hex((line.colour, line.alpha), keep_alpha=True)
-        return cls(line.points[:, 0], line.points[:, 1], colour, width=line.width)
+        return cls.through(line.points, colour, width=line.width)
 
 
 class Plot:
-    """`cell` goes in the board's grid. `zoom` enlarges the lettering for a large screen."""
+    """`spec` describes all of it, but only the entries that have changed need to travel."""
 
-    def __init__(self, name: str, zoom: float, **options: Any) -> None:
-        self._zoom = zoom
-        self._borders = {side: round(zoom * width) for side, width in _BORDERS.items()}
-        plot: Any = figure(
-            name=name,
-            title=" ",
-            tools=[],
-            toolbar_location=None,
-            sizing_mode="stretch_both",
-            outline_line_color="#c9d1da",
-            context_menu=None,
-            **{f"min_border_{side}": width for side, width in self._borders.items()},
-            **options,
-        )
-        self.figure = plot
-        plot.title.update(standoff=4, **self._lettering("text", 12.5))
-        for axis in plot.axis:
-            axis.update(
-                axis_line_color=None,
-                minor_tick_line_color=None,
-                major_tick_line_color=FAINT,
-                major_tick_in=0,
-                major_tick_out=3,
-                major_label_standoff=3,
-                axis_label_standoff=1,
-                formatter=_formatter(),
-                **self._lettering("major_label_text", 11, FAINT),
-                **self._lettering("axis_label_text", 12),
-            )
-        plot.grid.grid_line_color = "#edf0f4"
-        for axis in plot.axis:
-            axis.ticker.desired_num_ticks = 5 if name in _LARGE else 3
-        self._curves = models.ColumnDataSource(_columns([]), name=f"{name} curves", syncable=False)
-        self._lines = plot.multi_line(
-            "x", "y", line_color="colour", line_dash="dash", line_width="width", source=self._curves
-        )
-        self.cell = models.Column(
-            plot,
-            css_classes=["plot", name],
-            styles={"grid-area": name},
-            stylesheets=[static("cell.css")],
-        )
+    def __init__(self, name: str, kind: str, **spec: Any) -> None:
+        self.name = name
+        self.spec: dict[str, Any] = {"kind": kind, "title": "", **spec}
+        self._changed = set(self.spec)
 
-    def label(self, title: str, x: str | None = None, y: str | None = None) -> None:
-        self.figure.title.text = _plain(title)
-        if x is not None and y is not None:
-            self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = _plain(x), _plain(y)
+    def set(self, **entries: Any) -> None:
+        for key, value in entries.items():
+            if not _same(self.spec.get(key), value):
+                self.spec[key] = value
+                self._changed.add(key)
 
-    def _draw(self, curves: Sequence[Curve]) -> None:
-        if curves or self._curves.data["x"]:
-            self._curves.data = _columns(curves)
+    def changes(self, whole: bool = False) -> dict[str, Any]:
+        """Since this was last asked."""
+        keys, self._changed = self.spec if whole else self._changed, set()
+        return {key: self.spec[key] for key in keys}
 
-    def _lettering(self, prefix: str, size: float, colour: str = INK) -> dict[str, Any]:
-        style = {"font": _FONT, "font_size": f"{size * self._zoom:.1f}px", "color": colour}
-        return {f"{prefix}_{key}": value for key, value in style.items()}
+    def label(self, title: str, axes: Sequence[str] | None, note: str = "") -> None:
+        self.set(title=title[:_LONGEST_TITLE], axes=axes and list(axes), note=note)
+
+    def draw_backdrop(self, curves: Sequence[Curve]) -> None:
+        """Lines that are long and seldom change, so they travel apart from the others."""
+        self.set(backdrop=_drawn(curves))
+
+    def draw_marks(self, curves: Sequence[Curve]) -> None:
+        """Lines on top, which are no readings."""
+        self.set(marks=_drawn(curves))
 
 
 class Chart(Plot):
     """Curves, or bars, with a legend."""
 
-    def __init__(self, name: str, zoom: float, log: bool = False) -> None:
-        ranges = {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(0.1, 1)}
-        super().__init__(name, zoom, y_axis_type="log" if log else "linear", **ranges)
-        self._bars = models.ColumnDataSource(
-            {"x": [], "top": [], "colour": []}, name=f"{name} bars", syncable=False
-        )
-        bars = self.figure.vbar(
-            "x", 0.85, "top", fill_color="colour", line_color=FAINT, source=self._bars
-        )
-        self.figure.renderers = [bars, self._lines]
-        self._legend = models.Legend(
-            location="top_left",
-            orientation="horizontal",
-            margin=1,
-            padding=2,
-            spacing=5,
-            glyph_width=round(11 * zoom),
-            glyph_height=10,
-            label_height=10,
-            label_width=0,
-            label_standoff=2,
-            border_line_color=None,
-            background_fill_alpha=0.7,
-            **self._lettering("label_text", 10.5),
-        )
-        self.figure.add_layout(self._legend)
-        self._entries: list[tuple[int, str]] = []
+    def __init__(self, name: str, **spec: Any) -> None:
+        super().__init__(name, "chart", **spec)
 
     def draw(self, curves: Sequence[Curve], x: Limits, y: Limits) -> None:
-        self._draw([_thinned(curve) for curve in curves])
-        for axis, (start, end) in ((self.figure.x_range, x), (self.figure.y_range, y)):
-            axis.update(start=start, end=end)
-        entries = [(number, curve.label) for number, curve in enumerate(curves) if curve.label]
-        if entries != self._entries:
-            self._entries = entries
-            self._legend.items = [
-                models.LegendItem(label={"value": label}, renderers=[self._lines], index=number)
-                for number, label in entries
-            ]
+        self.set(curves=_drawn([_thinned(curve) for curve in curves]), x=list(x), y=list(y))
+        keys = ("label", "colour", "dashed", "dots")
+        layers = (self.spec.get(layer, ()) for layer in ("backdrop", "curves", "marks"))
+        labelled = [curve for layer in layers for curve in layer if curve["label"]]
+        self.set(legend=[{key: curve[key] for key in keys} for curve in labelled])
 
     def draw_bars(self, x: Sequence[float], heights: Sequence[float], fills: Sequence[str]) -> None:
-        self._bars.data = {"x": list(x), "top": list(heights), "colour": list(fills)}
+        self.set(bars={"x": list(x), "heights": list(heights), "fills": list(fills)})
+
+    def explain(self, title: str, reason: str) -> None:
+        """Words in the place of the chart."""
+        self.label(title, None, reason)
+        self.set(x=None, legend=[])
 
 
 class Map(Plot):
     """A picture with a colour bar. It travels as a byte a pixel, 0 being outside the domain."""
 
-    def __init__(self, name: str, zoom: float, bounds: Any, true_aspect: bool = True) -> None:
-        super().__init__(name, zoom, match_aspect=true_aspect)
-        plot = self.figure
-        plot.grid.visible = False
-        self._borders["right"] = plot.min_border_right = round(zoom * _BAR_BORDER)
-        self._bounds = np.asarray(bounds, float)
-        self._pixels = models.LinearColorMapper([_CLEAR], low=-0.5, high=0.5)
-        self._image = models.ColumnDataSource(
-            self._placed([]), name=f"{name} image", syncable=False
-        )
-        place = {key: key for key in ("image", "x", "y", "dw", "dh")}
-        image = plot.image(**place, color_mapper=self._pixels, source=self._image)
-        self._edges = models.ColumnDataSource(
-            {"x": [], "y": []}, name=f"{name} edges", syncable=False
-        )
-        self._edge_line = plot.line(
-            "x", "y", source=self._edges, line_color="white", line_width=0.7
-        )
-        plot.renderers = [image, self._edge_line, self._lines]
-        for axis in (plot.x_range, plot.y_range):
-            axis.update(range_padding=0, renderers=[image])
-        self._bar = models.ColorBar(
-            color_mapper=models.LinearColorMapper([_CLEAR], low=0, high=1),
-            ticker=models.FixedTicker(ticks=[]),
-            formatter=_formatter(),
-            width=round(10 * zoom),
-            padding=round(5 * zoom),
-            margin=0,
-            label_standoff=3,
-            major_tick_line_color=None,
-            background_fill_color=None,
-            **self._lettering("major_label_text", 11, FAINT),
-        )
-        plot.add_layout(self._bar, "right")
-        self._key: Any = None
-        self._edge_points: np.ndarray | None = None
-        if true_aspect:
-            self._hug_the_domain()
+    def __init__(self, name: str, **spec: Any) -> None:
+        super().__init__(name, "map", **spec)
+
+    def place(self, bounds: Any, true_aspect: bool = True) -> None:
+        x, y = np.asarray(bounds, float).tolist()
+        self.set(x=x, y=y, aspect=aspect_of(bounds) if true_aspect else None)
 
     def draw(self, values: np.ndarray, colouring: Colouring) -> None:
         """`values` are those of a `Picture`."""
+        palette = colouring.palette
         if colouring.species:
-            self._draw_classes(*dominant_shades(values), colouring.species)
+            numbers, palette = dominant_shades(values)
+            bar = _classes(palette, colouring.species)
         elif colouring.levels:
-            names = tuple(map(str, colouring.levels))
-            self._draw_classes(values[0] - colouring.levels[0], colouring.palette, names)
-        elif colouring.log:
-            low, high = np.log10(colouring.limits).round(9).tolist()
-            exponents = np.log10(colouring.visible(values[0]))
-            self._draw_shades(exponents, colouring.palette, (low, high), log=True)
+            numbers, bar = values[0] - colouring.levels[0], _classes(palette, colouring.levels)
         else:
-            self._draw_shades(values[0], colouring.palette, colouring.limits)
-
-    def _draw_shades(
-        self, values: np.ndarray, palette: Sequence[str], limits: Limits, log: bool = False
-    ) -> None:
-        """If `log`, the values and the limits are exponents of ten."""
-        low, high = limits
-        shades = np.clip((values - low) * (len(palette) / (high - low)), 0, len(palette) - 1)
-        self._send(shades)
-        if self._key != (palette, limits, log):
-            self._key = palette, limits, log
-            marks = list(range(math.ceil(low), math.floor(high) + 1)) if log else ticks(limits)
-            self._legend(
-                palette, limits, marks, [f"1e{mark}" for mark in marks] if log else [], palette
-            )
-
-    def _draw_classes(
-        self, numbers: np.ndarray, palette: Sequence[str], names: Sequence[str]
-    ) -> None:
-        """The palette has an equal run of shades for each name, ending in its full colour."""
-        self._send(numbers)
-        if self._key != (palette, names):
-            self._key, run = (palette, names), len(palette) // len(names)
-            limits = -0.5, len(names) - 0.5
-            self._legend(palette, limits, range(len(names)), names, palette[run - 1 :: run])
-
-    def draw_edges(self, line: Line) -> None:
-        """They are many and seldom change, so they travel apart from other lines."""
-        if line.points is not self._edge_points:
-            self._edge_points, (x, y) = line.points, line.points.T
-            self._edges.data = {"x": x.astype("f4"), "y": y.astype("f4")}
-            self._edge_line.glyph.update(line_color=line.colour, line_alpha=line.alpha)
+            scale = np.log10 if colouring.log else np.asarray
+            low, high = scale(colouring.limits)
+            shades = (scale(colouring.visible(values[0])) - low) * (len(palette) / (high - low))
+            numbers = np.clip(shades, 0, len(palette) - 1)
+            picked = np.linspace(0, len(palette) - 1, _BAR_SHADES).round().astype(int)
+            bar = {"limits": list(colouring.limits), "log": colouring.log, "names": []}
+            bar["colours"] = [palette[number] for number in picked]
+        image = np.fmax(numbers + 1, 0).astype(np.uint8)
+        self.set(image=image, columns=image.shape[1], palette=_rgba(palette), bar=bar)
 
     def draw_over(self, curves: Sequence[Curve]) -> None:
-        self._draw(curves)
+        self.set(curves=_drawn(curves))
 
-    def stretch(self, vertical: Limits) -> None:
-        self._bounds = np.array([self._bounds[0], vertical])
 
-    def _send(self, numbers: np.ndarray) -> None:
-        image = np.fmax(numbers + 1, 0).astype(np.uint8)
-        old, new = self._image.data, self._placed([image])
-        if not (old["image"] and old["dh"] == new["dh"] and np.array_equal(old["image"][0], image)):
-            self._image.data = new
-
-    def _placed(self, images: list[np.ndarray]) -> dict[str, Any]:
-        (left, right), (bottom, top) = self._bounds.tolist()
-        place = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
-        return {"image": images} | {key: [value] * len(images) for key, value in place.items()}
-
-    def _legend(
-        self,
-        palette: Sequence[str],
-        limits: Limits,
-        marks: Any,
-        names: Sequence[str],
-        bar: Sequence[str],
-    ) -> None:
-        self._pixels.update(palette=[_CLEAR, *palette], high=len(palette) + 0.5)
-        self._bar.color_mapper.update(palette=list(bar), low=limits[0], high=limits[1])
-        self._bar.formatter.args = {"names": [name[:10] for name in names]}
-        self._bar.ticker.ticks = list(marks)
-
-    def _hug_the_domain(self) -> None:
-        """Size the figure in its cell so that the axes end where the domain does."""
-        width, height = np.diff(self._bounds)[:, 0]
-        aspect, borders = min(max(width / height, 0.2), 12), self._borders
-        across, up = borders["left"] + borders["right"], borders["top"] + borders["bottom"]
-        self.figure.stylesheets = [
-            f""":host {{ flex: none !important; align-self: center !important;
-            width: min(100cqw, (100cqh - {up}px) * {aspect} + {across}px) !important;
-            height: min(100cqh, (100cqw - {across}px) / {aspect} + {up}px) !important; }}"""
-        ]
+def aspect_of(bounds: Any) -> float:
+    width, height = np.diff(bounds)[:, 0]
+    return float(np.clip(width / height, _TALLEST, _THINNEST))
 
 
 def dominant_shades(values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -297,13 +153,20 @@ def _dominant_palette(species: int) -> tuple[str, ...]:
     return tuple(f"#{bytes(rgba[:3]).hex()}" for rgba in colours.dominant(ramps))
 
 
-def _formatter() -> models.CustomJSTickFormatter:
-    return models.CustomJSTickFormatter(args={"names": []}, code=static("ticks.js"))
+def _classes(palette: Sequence[str], names: Sequence[Any]) -> dict[str, Any]:
+    """The palette has an equal run of shades for each name, ending in its full colour."""
+    run = len(palette) // len(names)
+    return {
+        "limits": [-0.5, len(names) - 0.5],
+        "names": [str(name)[:10] for name in names],
+        "colours": list(palette[run - 1 :: run]),
+    }
 
 
-def _plain(text: str) -> str:
-    """Bokeh would typeset whatever stands between TeX's delimiters."""
-    return re.sub(r"[$\\]", lambda sign: sign[0] + "\u200b", text[:100])
+@cache
+def _rgba(palette: tuple[str, ...]) -> np.ndarray:
+    """The first is transparent."""
+    return np.frombuffer(bytes.fromhex("00000000" + "".join(f"{c[1:]}ff" for c in palette)), "u1")
 
 
 def _thinned(curve: Curve) -> Curve:
@@ -322,11 +185,23 @@ def _thinned(curve: Curve) -> Curve:
     return curve._replace(x=x[kept], y=y[kept])
 
 
-def _columns(curves: Sequence[Curve]) -> dict[str, list[Any]]:
-    return {
-        "x": [np.array(curve.x, float) for curve in curves],
-        "y": [np.array(curve.y, float) for curve in curves],
-        "colour": [curve.colour for curve in curves],
-        "dash": ["dashed" if curve.dashed else "solid" for curve in curves],
-        "width": [curve.width for curve in curves],
-    }
+def _drawn(curves: Sequence[Curve]) -> list[dict[str, Any]]:
+    def packed(values: Any) -> np.ndarray:
+        return np.array(values, "f8" if len(values) <= 2 * _MOST_POINTS else "f4")
+
+    def themed(curve: Curve) -> Curve:
+        return curve._replace(colour=_TOO_DARK.get(curve.colour, curve.colour))
+
+    return [themed(c)._asdict() | {"x": packed(c.x), "y": packed(c.y)} for c in curves if len(c.x)]
+
+
+def _same(old: Any, new: Any) -> bool:
+    if old is new or type(old) is not type(new):
+        return old is new
+    if isinstance(new, np.ndarray):
+        return old.shape == new.shape and old.tobytes() == new.tobytes()
+    if isinstance(new, dict):
+        return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in new)
+    if isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    return bool(old == new)

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from rdlab.dashboard.last_call import LastCall
-from rdlab.dashboard.panels.figures import INK, PINNED, Chart, Curve, Map
+from rdlab.dashboard.panels.figures import FAINT, INK, Chart, Curve, Map
+from rdlab.dashboard.panels.panel import Panel
 from rdlab.dashboard.panels.scales import Decades, Scale
 from rdlab.dashboard.scene import Scene
 from rdlab.drawing import colours
@@ -33,15 +34,17 @@ _JUMP = 20  # times the usual move in a step
 _MOST_DECADES = 6
 
 
-class FrontChart:
-    """A problem that follows no front shows the species' totals here."""
+class FrontChart(Panel):
+    """While there has been no front to follow, the species' totals are shown here."""
 
-    def __init__(self, zoom: float, raster: Raster) -> None:
-        self.plot, self._scale = Chart("front", zoom), LastCall(lambda *_: Scale())
+    plot: Chart
+
+    def __init__(self, raster: Raster) -> None:
+        self.plot, self._scale = Chart("front"), LastCall(lambda *_: Scale())
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         front = scene.problem.front
-        if not front:
+        if not front or np.isnan(scene.result.column("front")).all():
             return self._draw_totals(scene)
         t, places = scene.result.column("t"), scene.result.column("front")
         curves, past = [Curve(t, places, colours.SPECIES[0], width=3)], t <= scene.frame.t
@@ -57,7 +60,7 @@ class FrontChart:
             curves.append(Curve(scene.times, guide, colours.SPECIES[1], label, True, 1.2))
         if scene.pinned:
             curves.append(_pinned(scene.pinned, "front"))
-        self.plot.label(title, "t", "distance")
+        self.plot.label(title, ("t", "distance"))
         self.plot.draw(curves, scene.times, (0, 1.04 * math.dist(front.start, front.end)))
 
     def _draw_totals(self, scene: Scene) -> None:
@@ -71,18 +74,21 @@ class FrontChart:
         if scene.pinned:
             pinned = [_pinned(scene.pinned, f"mass.{name}") for name in names]
             curves += [pinned[0], *(curve._replace(label="") for curve in pinned[1:])]
-        low, high = self._scale(scene.run, names).fit(curve.y for curve in curves)
-        self.plot.label("Totals (no front)", "t", "integral")
-        self.plot.draw(curves, scene.times, (low - 0.05 * (high - low), high + 0.25 * (high - low)))
+        limits = self._scale(scene.run, names).fit(curve.y for curve in curves)
+        self.plot.label("Totals", ("t", "integral"))
+        self.plot.draw(curves, scene.times, colours.padded(limits))
 
 
-class EstimateMap:
-    def __init__(self, zoom: float, raster: Raster) -> None:
+class EstimateMap(Panel):
+    plot: Chart | Map
+
+    def __init__(self, raster: Raster) -> None:
         flat = not raster.is_map
-        self.plot = (
-            Chart("estimator", zoom, log=True) if flat else Map("estimator", zoom, raster.bounds)
-        )
+        self.plot = Chart("estimator", log=True) if flat else Map("estimator", sampled=True)
         self._decades = LastCall(lambda *_: Decades(_MOST_DECADES if flat else 4))
+
+    def has_something(self, scene: Scene) -> bool:
+        return bool(scene.view.verified) or _has_estimates(scene)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         name, mesh, maps = scene.view.estimate, scene.frame.mesh, scene.frame.estimates
@@ -95,21 +101,29 @@ class EstimateMap:
         if isinstance(self.plot, Map):
             pixels = raster.shaped(raster.points.per_element(mesh, values))
             self.plot.draw(pixels, ElementError(name, name).colouring((10.0**low, 10.0**high)))
-            self.plot.label(ESTIMATES[name], *raster.axes)
+            self.plot.place(raster.bounds)
+            self.plot.label(ESTIMATES[name], None)  # its axes are the field's
         else:
             stairs = Curve(*_stairs(mesh, np.maximum(values, 10.0**low)), colours.SPECIES[5])
             self.plot.draw([stairs], tuple(raster.bounds[0]), (10.0**low / 2, 10.0**high))
-            self.plot.label(ESTIMATES[name], "x", "error" if name == "verified" else "η")
+            self.plot.label(
+                ESTIMATES[name], (raster.axes[0], "error" if name == "verified" else "η")
+            )
 
 
-class EstimateHistory:
-    def __init__(self, zoom: float, raster: Raster) -> None:
-        self.plot = Chart("estimates", zoom, log=True)
+class EstimateHistory(Panel):
+    plot: Chart
+
+    def __init__(self, raster: Raster) -> None:
+        self.plot = Chart("estimates", log=True)
+
+    def has_something(self, scene: Scene) -> bool:
+        return _has_estimates(scene)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         t, total = scene.result.column("t"), scene.result.column("estimate")
         known = total > 0
-        curves = [Curve(t[known], total[known], INK, "η", width=2.5)]
+        curves = [Curve(t[known], total[known], INK, width=2.5)]
         for colour, part in zip(colours.SPECIES, _PARTS, strict=False):
             values = scene.result.column(f"estimate.{part}")[known]
             curves.append(
@@ -117,18 +131,23 @@ class EstimateHistory:
             )
         if scene.pinned:
             t, values = _pinned(scene.pinned, "estimate")[:2]
-            curves.append(Curve(t[values > 0], values[values > 0], PINNED, "", True))
+            curves.append(Curve(t[values > 0], values[values > 0], FAINT, "", True))
         low, high = np.log10(extremes(curve.y for curve in curves) or (1e-3, 1))
         floor = np.log10((extremes([total[known]]) or (1e-3, 1))[0]) - 3
         low, high = math.floor(max(low, floor)), math.ceil(high)
-        self.plot.label("Estimator and its parts", "t", "η")
-        self.plot.draw(curves, scene.times, (10.0**low, 10 ** (high + 0.15 * (high - low) + 0.1)))
+        self.plot.label("η and its parts", ("t", "η"))
+        self.plot.draw(curves, scene.times, (10.0**low, 10 ** (high + 0.1)))
 
 
-class OrderMap:
-    def __init__(self, zoom: float, raster: Raster) -> None:
+class OrderMap(Panel):
+    plot: Chart | Map
+
+    def __init__(self, raster: Raster) -> None:
         flat = not raster.is_map
-        self.plot = Chart("orders", zoom) if flat else Map("orders", zoom, raster.bounds)
+        self.plot = Chart("orders", whole="y") if flat else Map("orders", sampled=True)
+
+    def has_something(self, scene: Scene) -> bool:
+        return _orders_differ(scene)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         orders, (low, high) = scene.frame.orders.astype(float), _order_range(scene)
@@ -137,23 +156,26 @@ class OrderMap:
         if isinstance(self.plot, Map):
             picture = Picture.of(raster, ElementOrder.of(scene.problem), scene.moment)
             self.plot.draw(picture.values, picture.on_scale((low, high)).colouring)
-            self.plot.label(title, *raster.axes)
+            self.plot.place(raster.bounds)
+            self.plot.label(title, None)
         else:
             curves = [Curve(*_stairs(scene.frame.mesh, orders), colours.SPECIES[0])]
             if scene.twin:
                 curves.append(
                     Curve(*_stairs(scene.twin.mesh, scene.twin.orders), INK, "", True, 1.3)
                 )
-            self.plot.figure.yaxis.ticker.min_interval = 1
             self.plot.draw(curves, tuple(raster.bounds[0]), (low - 0.5, high + 0.5))
-            self.plot.label(title, "x", "order")
+            self.plot.label(title, (raster.axes[0], "order"))
 
 
-class OrderHistogram:
-    def __init__(self, zoom: float, raster: Raster) -> None:
-        self.plot = Chart("histogram", zoom)
-        self.plot.figure.xaxis.ticker.update(min_interval=1, desired_num_ticks=9)
-        self.plot.figure.xgrid.visible = False
+class OrderHistogram(Panel):
+    plot: Chart
+
+    def __init__(self, raster: Raster) -> None:
+        self.plot = Chart("histogram", whole="x")
+
+    def has_something(self, scene: Scene) -> bool:
+        return _orders_differ(scene)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         low, high = _order_range(scene)
@@ -171,7 +193,7 @@ class OrderHistogram:
         heights = shares(scene.frame.orders).tolist()
         self.plot.draw_bars(orders.tolist(), heights, colours.order_palette(low, high))
         self.plot.draw(curves, (low - 0.6, high + 0.6), (0, 104))
-        self.plot.label("Order distribution", "order", "% of mesh")
+        self.plot.label("Order distribution", ("order", "% of mesh"))
 
 
 def front_speed(times: np.ndarray, places: np.ndarray, window: float) -> float:
@@ -183,6 +205,16 @@ def front_speed(times: np.ndarray, places: np.ndarray, window: float) -> float:
     if len(moves) > 2 and moves.max() > _JUMP * np.median(moves) > 0:
         return math.nan  # another front has become the farthest
     return float((places[-1] - places[first]) / (times[-1] - times[first]))
+
+
+def _has_estimates(scene: Scene) -> bool:
+    """With nothing that moves, there is no error in space to estimate."""
+    return any(species.may_move for species in scene.problem.species.values())
+
+
+def _orders_differ(scene: Scene) -> bool:
+    low, high = _order_range(scene)
+    return low < high
 
 
 def _order_range(scene: Scene) -> tuple[int, int]:

@@ -70,13 +70,6 @@ class Decades:
         return self._top - self._count, self._top
 
 
-def ticks(limits: Limits, count: int = 5) -> list[float]:
-    low, high = limits
-    marks = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
-    slack = 1e-9 * (high - low)
-    return [min(max(float(m), low), high) for m in marks if low - slack <= m <= high + slack]
-
-
 def time_limits(t: float, end: float) -> Limits:
     """To the end, or beyond it in jumps."""
     return 0.0, end * 1.5 ** math.ceil(math.log(max(t / end, 1), 1.5) - 1e-9)

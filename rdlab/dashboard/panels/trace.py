@@ -15,14 +15,14 @@ class Trace:
     """Readings at the run's saved frames, and at those shown in between."""
 
     def __init__(self, points: SamplePoints, quantity: Quantity) -> None:
-        self._points, self._quantity = points, quantity
+        self.points, self._quantity = points, quantity
         self._readings: dict[float, np.ndarray] = {}
         self._reached = -1.0
 
     def upto(self, result: Result) -> tuple[np.ndarray, np.ndarray]:
         """Times, and values (time, row, point)."""
         for t in {*result.times[result.times > self._reached], result.times[-1]}:
-            self._readings[t] = self._quantity.measure(self._points, Moment.of(result, t))
+            self._readings[t] = self._quantity.measure(self.points, Moment.of(result, t))
         self._reached = result.times[-1]
         times = np.array(sorted(self._readings))
         if len(times) > _MOST_MOMENTS:

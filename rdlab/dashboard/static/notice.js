@@ -7,5 +7,3 @@ state.show = () => {
 }
 act.onclick = () => { data.sent = {button: "action", at: Date.now()} }
 dismiss.onclick = () => { data.sent = {button: "dismiss", at: Date.now()} }
-// The plots shrink to make room, and Bokeh would leave their axes where they were.
-new ResizeObserver(() => requestAnimationFrame(() => view.root.invalidate_layout())).observe(root)

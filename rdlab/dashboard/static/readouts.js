@@ -6,8 +6,8 @@ state.show = () => {
   }
   entries.forEach(([name, value, caption], number) => {
     const cell = root.children[number]
-    cell.className = name
-    cell.firstChild.textContent = value
-    cell.lastChild.textContent = caption
+    if (cell.className !== name) cell.className = name
+    if (cell.firstChild.textContent !== value) cell.firstChild.textContent = value
+    if (cell.lastChild.textContent !== caption) cell.lastChild.textContent = caption
   })
 }

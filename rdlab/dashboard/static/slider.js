@@ -7,13 +7,14 @@ const atTrack = () =>
 const send = (value) => { data.sent = {value, count: ++count} }
 const fill = () => {
   const share = (track.valueAsNumber - track.min) / (track.max - track.min)
+  track.ariaValueText = box.value // a logarithmic track's own value is an exponent
   track.style.setProperty("--filled", 100 * share + "%")
 }
 
 state.show = () => {
   const {label, value, low, high, step, lazy, bare, seen} = data.shown
   if (label === undefined) return
-  caption.textContent = caption.title = label
+  caption.textContent = label
   root.className = "slider" + (lazy ? " restarts" : "") + (bare ? " bare" : "")
   box.setAttribute("aria-label", label + ": value")
   track.setAttribute("aria-label", label)

@@ -8,9 +8,10 @@ from typing import Any
 
 import panel as pn
 
-from rdlab.dashboard.tabs import editing
+from rdlab.dashboard.models import editing
+from rdlab.dashboard.models.problem_text import ProblemText
 from rdlab.dashboard.widgets.components import Text
-from rdlab.dashboard.widgets.form import Form, button, column, row, styled, text
+from rdlab.dashboard.widgets.form import Form, button, column, halves, styled, text
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.model import loading
@@ -37,7 +38,7 @@ class EditTab(Form):
         chooser = styled(
             pn.widgets.Select, label="Species", options=list(problem.species), value=name
         )
-        newcomer = styled(pn.widgets.TextInput, placeholder="Name of a new species")
+        newcomer = styled(pn.widgets.TextInput, label="Name of a new species")
 
         def add() -> None:
             typed = (newcomer.value_input or newcomer.value).strip()
@@ -54,16 +55,17 @@ class EditTab(Form):
         sides = problem.domain.boundary_names[:_MOST_FIELDS]
         return [
             text("Press Enter to apply a field. A new name becomes a slider."),
+            self._title(),
             self.watch(chooser, self._choose),
             *(self._field(key, label) for key, (label, _) in _fields(problem, name).items()),
             *([] if is_typed else [button("Write as one equation", rewrite), rewriting_note]),
             *([text(f"Boundaries of {name}", "body")] if sides else []),
             *(self._wall(name, side) for side in sides),
             text("Species (restarts)", "heading"),
-            row(newcomer, button("Add species", add, sizing_mode=None)),
+            newcomer,
+            button("Add species", add),
             button(f"Remove {name}", remove, disabled=len(problem.species) == 1),
             roster_note,
-            text("The whole problem file", "heading"),
             self._file(),
         ]
 
@@ -79,7 +81,6 @@ class EditTab(Form):
             news = f"New slider in the Model tab: {', '.join(added)} = {editing.NEW_VALUE:g}."
             note.say(refusal, "error") if refusal else note.say(news if added else "")
 
-        session.look(time=None)
         return session.attempt(lambda: session.player.apply(edit(old)), report)
 
     def _follow_text(self, widget: Any, read: Callable[[Problem], str]) -> None:
@@ -92,6 +93,11 @@ class EditTab(Form):
                 widget.value = shown = now
 
         self.follow(follow)
+
+    def _title(self) -> pn.widgets.TextInput:
+        widget = styled(pn.widgets.TextInput, label="Title", max_length=200)
+        self._follow_text(widget, lambda problem: problem.title)
+        return self.watch(widget, lambda typed: self.change({"title": typed.strip()}))
 
     def _field(self, key: str, label: str) -> pn.Column:
         widget = styled(
@@ -136,23 +142,36 @@ class EditTab(Form):
             self.watch(widget, lambda _: self._apply(edit, note))
         kind.param.watch(reveal, "value")
         reveal()
-        return column(row(kind, amount, ambient), note, gap="0")
+        return column(halves(kind, amount, ambient), note, gap="0")
 
     def _file(self) -> pn.Column:
-        area = styled(pn.widgets.TextAreaInput, css_classes=["formula"], max_length=10**6, rows=16)
-        note = text()
+        area = styled(
+            pn.widgets.TextAreaInput,
+            label="The whole problem file",
+            css_classes=["formula"],
+            max_length=10**6,
+            rows=16,
+        )
+        note, texts = text(), list[ProblemText]()
 
         def edit(problem: Problem) -> Problem:
-            return visitor_limits.read(area.value.encode(), loading.pack(problem, strict=False)[1])
+            files = loading.pack(problem, strict=False)[1]
+            written = visitor_limits.read(area.value.encode(), files)
+            texts.append(ProblemText.of(area.value, written))
+            return editing.retitled(problem, written)
+
+        def apply() -> None:
+            if self._apply(edit, note):
+                self.session.text = texts.pop()
 
         def read(problem: Problem) -> str:
             try:
-                return loading.pack(problem, strict=False)[0]
+                return self.session.text.packed(problem)[0]
             except ProblemError as error:
                 return f"# {error}"
 
         self._follow_text(area, read)
-        return column(area, button("Apply the file", lambda: self._apply(edit, note)), note)
+        return column(area, button("Apply the file", apply), note)
 
 
 def _fields(problem: Problem, name: str) -> dict[str, tuple[str, Any]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from rdlab.dashboard.widgets.form import Form, row, text
+from rdlab.dashboard.widgets.form import Form, halves, text
 from rdlab.live import controls
 from rdlab.live.controls import SliderRange
 from rdlab.model.problem import Problem
@@ -57,12 +57,12 @@ class MethodTab(Form):
         return [
             text("Changes act on the running simulation, unless marked “restarts”."),
             text("Time", "heading"),
-            row(scheme, steps),
+            halves(scheme, steps),
             note,
             self.slider(step),
             self.slider(_end),
             text("Space", "heading"),
-            row(self.select("Orders", _MARKINGS, _marking, self._marked), formulation),
+            halves(self.select("Orders", _MARKINGS, _marking, self._marked), formulation),
             *self._order_sliders(_marking(problem)),
             *self._mesh_controls(problem),
             text("Error", "heading"),

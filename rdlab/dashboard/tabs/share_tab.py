@@ -16,6 +16,7 @@ from rdlab.errors import ProblemError
 from rdlab.live import links, visitor_limits
 from rdlab.model import loading
 from rdlab.model.problem import Problem
+from rdlab.readers.files import decode
 
 
 class ShareTab(Form):
@@ -30,7 +31,6 @@ class ShareTab(Form):
             fragment, refusal = link_of(problem)
             largest = limits.SERVED_UPLOAD.value * 1e6
             sharing.show(fragment=fragment, page=self.session.served, largest=largest)
-            sharing.show(title=problem.title)
             no_link.say(refusal, "error")
 
         self.follow(follow)
@@ -60,12 +60,15 @@ class ShareTab(Form):
             names = [name for name in files if name.lower().endswith(".toml")]
             if len(names) != 1:
                 raise ProblemError("Choose one .toml file, and any files that it names.")
-            return visitor_limits.read(files.pop(names[0]), files)
+            source.extend(files.pop(names[0]))
+            return visitor_limits.read(bytes(source), files)
 
-        self.session.load(read, lambda refusal: self._note.say(refusal, "error"))
+        source = bytearray()
+        if self.session.load(read, lambda refusal: self._note.say(refusal, "error")):
+            self.session.keep_comments(decode(bytes(source)))
 
     def _problem_file(self) -> io.BytesIO:
-        source, files = loading.pack(self.session.problem, strict=False)
+        source, files = self.session.text.packed(self.session.problem)
         if not files:
             return io.BytesIO(source.encode())
         buffer = io.BytesIO()

@@ -25,8 +25,20 @@ def button(label: str, on_click: Callable[[], Any], **params: Any) -> pn.widgets
     return widget
 
 
-def text(words: str = "", kind: str = "note") -> Text:
-    return Text(shown={"text": words, "kind": kind})
+def text(words: str = "", kind: str = "note", **params: Any) -> Text:
+    return Text(shown={"text": words, "kind": kind}, **params)
+
+
+def area(name: str, *parts: Any, kind: Any = pn.Column) -> Any:
+    """A part of the page that static/page.css places."""
+    return kind(*parts, margin=0, css_classes=[name], stylesheets=[static("page.css")])
+
+
+def halves(*widgets: Any) -> pn.Row:
+    """Side by side if there is room."""
+    for widget in widgets:
+        widget.css_classes = [*widget.css_classes, "half"]
+    return row(*widgets)
 
 
 def column(*parts: Any, **styles: str) -> pn.Column:
@@ -34,7 +46,7 @@ def column(*parts: Any, **styles: str) -> pn.Column:
 
 
 def row(*parts: Any, **styles: str) -> pn.Row:
-    styles = {"gap": "6px", "align-items": "center"} | styles
+    styles = {"gap": "6px", "align-items": "center", "flex-wrap": "wrap"} | styles
     return pn.Row(*parts, sizing_mode="stretch_width", styles=styles)
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from contourpy import contour_generator
 
-from rdlab.drawing.plots.questions import PhasePlane
 from rdlab.errors import ProblemError, suggest
 from rdlab.studies.stability.uniform import Uniform
+
+if TYPE_CHECKING:
+    from rdlab.drawing.plots.questions import PhasePlane
 
 _GRID, _SEEDS, _STEPS = 201, 7, 60
 
@@ -22,9 +25,21 @@ def phase_plane(
     states: Sequence[tuple[np.ndarray, str]],
 ) -> PhasePlane:
     """`held` has the values of all other fields. `states` are marked, each with its kind."""
+    from rdlab.drawing.plots.questions import PhasePlane
+
     pair = _chosen(list(uniform.problem.species), x, y)
     places = np.array([fields[pair] for fields, _ in states])
     low, high = _window(places, uniform.near_initial_data[:, pair])
+    nullclines, paths = lines(uniform, pair, held, low, high)
+    names = [uniform.names[number] for number in pair]
+    kinds = [kind for _, kind in states]
+    return PhasePlane(names, np.array([low, high]).T, nullclines, paths, places, kinds)
+
+
+def lines(
+    uniform: Uniform, pair: list[int], held: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[list[Any], np.ndarray]:
+    """In this window: the pieces of each nullcline, and short paths."""
 
     def fields_at(points: np.ndarray) -> np.ndarray:
         fields = np.tile(held, (len(points), 1))
@@ -43,9 +58,7 @@ def phase_plane(
     nullclines = [
         contour_generator(axes[0], axes[1], np.ma.masked_invalid(rate)).lines(0.0) for rate in rates
     ]
-    names = [uniform.names[number] for number in pair]
-    kinds = [kind for _, kind in states]
-    return PhasePlane(names, np.array([low, high]).T, nullclines, paths, places, kinds)
+    return nullclines, paths
 
 
 def _chosen(species: list[str], x: str | None, y: str | None) -> list[int]:

@@ -7,13 +7,14 @@ import tomllib
 from typing import Any
 
 from rdlab import limits
+from rdlab.dashboard import gallery
 from rdlab.errors import ProblemError
 from rdlab.formulas.algebra import product, total
 from rdlab.formulas.grammar import RESERVED
 from rdlab.formulas.spelling import spell
 from rdlab.formulas.tree import call, walk
 from rdlab.model.formulas import is_formula, leaves, tree_of
-from rdlab.model.names import is_shorthand
+from rdlab.model.names import is_shorthand, uses
 from rdlab.model.problem import Problem
 
 NEW_VALUE = 1.0
@@ -47,18 +48,12 @@ def edited(problem: Problem, settings: dict[str, Any], typed: list[Any]) -> Prob
     """With the settings, in which the `typed` values occur.
 
     Each new name among those becomes a parameter, but one like u_x or uv is refused. A parameter
-    that the edit leaves unused goes, unless it has a range or a label.
+    or a definition that the edit leaves unused goes.
     """
     known = {*problem.species, *problem.parameters, *problem.definitions, *RESERVED}
-    new_names = [name for name in _names(typed) if name not in known]
+    new_names = [name for name in names_in(typed) if name not in known]
     added = {f"parameters.{n}": NEW_VALUE for n in new_names if not is_shorthand(n, problem)}
-    new = problem.replace(settings | added)
-    for name in _unused(new) - _unused(problem):
-        parameter = new.parameters[name]
-        if not (parameter.range or parameter.label):
-            with contextlib.suppress(ProblemError):  # a stimulus or the front may still use it
-                new = new.replace({f"parameters.{name}": None})
-    return new
+    return retitled(problem, _without_leftovers(problem, problem.replace(settings | added)))
 
 
 def as_equation(problem: Problem, name: str) -> Problem:
@@ -82,7 +77,7 @@ def with_species(problem: Problem, name: str) -> Problem:
     if name in problem.parameters:  # it was typed in an equation first, and became a slider
         settings[f"parameters.{name}"] = None
         settings[f"species.{name}"]["initial"] = problem.parameters[name].value
-    return problem.replace(settings)
+    return retitled(problem, problem.replace(settings))
 
 
 def without_species(problem: Problem, name: str) -> Problem:
@@ -91,20 +86,54 @@ def without_species(problem: Problem, name: str) -> Problem:
     for table in ("front", "activation"):
         if getattr(getattr(problem, table), "species", None) == name:
             settings[table] = None
-    if name in _names([problem.view.field]):
+    if name in names_in([problem.view.field]):
         settings["view"] = None
     settings["stimulus"] = [pulse for pulse in problem.stimulus if pulse.species != name] or None
-    return problem.replace(settings)
+    return retitled(problem, _without_leftovers(problem, problem.replace(settings)))
 
 
-def _unused(problem: Problem) -> set[str]:
-    values: list[Any] = list(problem.definitions.values())
-    for species in problem.species.values():
-        values += [species.initial, *species.running_formulas]
-    return problem.parameters.keys() - set(_names(values))
+def retitled(old: Problem, new: Problem) -> Problem:
+    """A preset whose equations were changed is no longer what its title and its text say."""
+    is_changed = _equations(old) != _equations(new)
+    if not (is_changed and new.title == old.title and gallery.preset_titled(old.title)):
+        return new
+    settings: dict[str, Any] = {"title": f"My model, after “{old.title}”"}
+    if new.description == old.description:
+        settings["description"] = None
+    if old.front and new.front and new.front.speed == old.front.speed:
+        settings["front.speed"] = None
+    for name in old.species.keys() & new.species.keys():
+        if new.species[name].exact == old.species[name].exact:
+            settings[f"species.{name}.exact"] = None
+    return _without_leftovers(new, new.replace(settings))
 
 
-def _names(values: list[Any]) -> list[str]:
+def unused(problem: Problem) -> set[str]:
+    """The parameters and definitions that nothing needs, even through other definitions."""
+    formulas = [u.value for u in uses(problem, 3) if not u.key.startswith("definitions.")]
+    used, fresh = set(), set(names_in(formulas))
+    while fresh:
+        used |= fresh
+        fresh = set(names_in([problem.definitions.get(name, 0.0) for name in fresh])) - used
+    return {*problem.parameters, *problem.definitions} - used
+
+
+def _without_leftovers(old: Problem, new: Problem) -> Problem:
+    """Without what the change has left unused."""
+    tables = {n: "parameters" if n in new.parameters else "definitions" for n in unused(new)}
+    settings = {f"{tables[name]}.{name}": None for name in tables.keys() - unused(old)}
+    with contextlib.suppress(ProblemError):  # a definition that was idle before may still name one
+        return new.replace(settings) if settings else new
+    return new
+
+
+def _equations(problem: Problem) -> Any:
+    parts = ("diffusion", "reaction", "equation", "capacity")
+    species = {n: [getattr(one, part) for part in parts] for n, one in problem.species.items()}
+    return species, problem.definitions
+
+
+def names_in(values: list[Any]) -> list[str]:
     formulas = [formula for value in values for _, formula in leaves(value, "")]
     trees = [
         tree_of(f) for f in formulas if isinstance(f, str) and is_formula(f) and not _is_image(f)

@@ -1,0 +1,105 @@
+"""The plots in the page: what is drawn when, and what the visitor does on them."""
+
+from __future__ import annotations
+
+import math
+import time
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+
+from rdlab.dashboard import mouse
+from rdlab.dashboard.panels.board import Board
+from rdlab.dashboard.scene import Scene, SceneMaker
+from rdlab.dashboard.session import Session
+from rdlab.dashboard.widgets.components import Plots
+from rdlab.errors import ProblemError
+from rdlab.live.player import Snapshot
+
+_LULL = 0.1  # seconds without a new field, after which the other plots catch up
+_PLOTS_WITH_A_FIELD, _PLOTS_IN_A_LULL = 2, 4
+
+
+class Stage:
+    """`scene` is the one on the screen, and `snapshot` the one that it was made from."""
+
+    def __init__(
+        self, session: Session, brush: mouse.Mouse, lock: AbstractContextManager[Any]
+    ) -> None:
+        self._session, self._mouse, self._lock = session, brush, lock
+        self.scenes, self.snapshot = SceneMaker(), Snapshot()
+        self.scene: Scene | None = None
+        self.plots = Plots(
+            self._told,
+            shown={"served": session.served},
+            sizing_mode="stretch_both",
+            css_classes=["stage"],
+        )
+        self.is_behind = self._sends_all = False
+        self._board: Board | None = None
+        self._drawn: Any = None
+        self._field_drawn = 0.0
+        self._pointer: tuple[float, ...] | None = None
+
+    def send_all(self) -> None:
+        """For a browser that has missed some of the messages."""
+        self._sends_all = True
+
+    def refresh(self, loading: bool) -> bool:
+        """The field if it has changed, and some of the other plots. True if the scene is new."""
+        session, is_new = self._session, False
+        self.is_behind = loading or session.rewinding
+        try:
+            if not self.is_behind:
+                is_new = self._draw()
+        except ProblemError as error:
+            session.refusal = str(error)
+        if board := self._board:
+            is_measuring = self._mouse.tool == mouse.MEASURE
+            board.let_drags_move(is_measuring and session.view.shown_page != "lab")
+            if message := board.message(whole=self._sends_all):
+                self.plots.frame = message
+            self._sends_all = False
+            self.is_behind |= board.behind > 0
+        self.plots.show(dimmed=loading)
+        return is_new
+
+    def _draw(self) -> bool:
+        session, board, snapshot = self._session, self._board, self._session.player.snapshot
+        if snapshot.run != self.snapshot.run and session.view.time is not None:
+            session.look(time=None)  # that time was one of the run before
+        state = snapshot, session.view
+        is_new, self._drawn = state != self._drawn and bool(snapshot.result), state
+        if is_new:
+            scene = self.scenes.scene(snapshot, session.view)
+            self.scene, self.snapshot = scene, snapshot
+            if not (board and board.suits(scene)):
+                board = Board(scene.frame.mesh, scene.view.plane)
+            board.draw_field(scene)
+            self._board, self._field_drawn = board, time.monotonic()
+            board.draw_others(_PLOTS_WITH_A_FIELD)
+        elif board and time.monotonic() - self._field_drawn > _LULL:
+            board.draw_others(_PLOTS_IN_A_LULL)
+        if board:
+            board.point(self._pointer)
+        return is_new
+
+    def _told(self, kind: str, value: Any) -> None:
+        with self._lock:
+            if kind == "lost":
+                self.send_all()
+            elif kind == "point":
+                self._pointer = tuple(value) if _are_numbers(value, (2,)) else None
+            elif kind == "zoom" and self._board:
+                if _are_numbers(value, self._board.raster.bounds.shape):
+                    self._session.look(window=self._board.window_within(value))
+            elif self._board and _are_numbers(value, (2,)):
+                self._mouse.moved(kind, tuple(value), self._board.raster)
+            self._session.wake()
+
+
+def _are_numbers(value: Any, shape: tuple[int, ...]) -> bool:
+    entries = np.array(value, object)
+    finite = (isinstance(entry, int | float) and math.isfinite(entry) for entry in entries.flat)
+    return entries.shape == shape and all(finite)

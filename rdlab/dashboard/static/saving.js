@@ -1,0 +1,3 @@
+state.save = () => {
+  if (data.film?.byteLength) offerFile(new Blob([data.film]), data.shown.filename)
+}

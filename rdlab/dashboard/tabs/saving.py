@@ -1,0 +1,80 @@
+"""A picture of the plots and a film of the run, to download."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from rdlab.dashboard.scene import Scene
+from rdlab.dashboard.session import Session
+from rdlab.dashboard.widgets.components import SavingControls
+from rdlab.dashboard.widgets.form import Form, column, text
+from rdlab.errors import ProblemError
+from rdlab.live import background
+from rdlab.model.problem import Problem
+
+
+class Saving(Form):
+    """`shown` gives the scene that is on the screen."""
+
+    def __init__(self, session: Session, shown: Callable[[], Scene | None]) -> None:
+        super().__init__(session, column(padding="0 14px 10px"))
+        self._shown, self._note = shown, text()
+        self._controls = SavingControls(self._film)
+        self._making: Future[bytes] | None = None
+        self._lacks_mp4 = not find_spec("imageio_ffmpeg")
+
+    @property
+    def is_busy(self) -> bool:
+        return self._making is not None and not self._making.done()
+
+    def build(self, problem: Problem) -> list[Any]:
+        return [text("Pictures", "heading"), self._controls, self._note]
+
+    def refresh(self) -> bool:
+        if self._making and self._making.done():
+            made, self._making = self._making, None
+            if error := made.exception():
+                self._note.say(str(error), "error")
+            else:
+                self._note.say("")
+                self._controls.film = made.result()
+        self._controls.show(mp4={"hidden": self._lacks_mp4})
+        return super().refresh()
+
+    def _film(self, kind: str, _: Any) -> None:
+        scene = self._shown()
+        if self._making or kind not in ("gif", "mp4"):
+            return
+        if not scene or len(scene.result.times) < 2:
+            self._note.say("There is nothing to film yet. Play the run first.", "error")
+        else:
+            self._note.say(f"Making a film of {len(scene.result.times)} frames…")
+            self._controls.film, self._making = b"", Future()
+            self._controls.show(filename=f"rdlab.{kind}")
+            background.start(partial(_make, scene, kind, self._making), lambda: None, "rdlab-film")
+        self.session.wake()
+
+
+def _make(scene: Scene, kind: str, outcome: Future[bytes]) -> None:
+    try:
+        outcome.set_result(film(scene, kind))
+    except (ProblemError, OSError) as error:
+        outcome.set_exception(error)
+    except Exception as fault:  # or the page would wait for ever
+        logging.getLogger(__name__).exception("The film failed")
+        outcome.set_exception(OSError(f"The film failed with {type(fault).__name__}."))
+
+
+def film(scene: Scene, kind: str) -> bytes:
+    """Of every saved frame, with the fields as they are shown."""
+    plane, fields = scene.view.plane, [quantity.name for quantity in scene.fields]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"film.{kind}")
+        return scene.result.export(path, field=fields, plane=plane and dict([plane])).read_bytes()
