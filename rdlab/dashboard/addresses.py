@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import socket
 from collections.abc import Sequence
+from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 import psutil
@@ -33,6 +34,42 @@ class Addresses:
         # Bokeh reads a missing port as 80 on both sides, even under https.
         self.origins = [urlsplit(page).netloc for page in pages]
         self.origins += ["*"] if "*" in allowed else []
+
+
+def pages_for_others(page: str, known: Addresses | None) -> list[str]:
+    """Where others find a page that was opened at this address. Empty if they cannot.
+
+    `known` is None under a server that is not ours.
+    """
+    parts = urlsplit(page)
+    if not _is_own(parts.hostname or ""):
+        return [page]
+    if known:
+        pages = [known.own, *known.public]
+    else:
+        port = parts.port or _USUAL_PORTS.get(parts.scheme, 80)
+        hosts = [host for address in _listening(port) for host in _found_hosts(address)]
+        pages = [f"{parts.scheme}://{host}:{port}{parts.path}" for host in dict.fromkeys(hosts)]
+    return [found for found in pages if not _is_own(urlsplit(found).hostname or "")]
+
+
+def _is_own(host: str) -> bool:
+    """Whether it names each machine to itself."""
+    try:
+        number = ip_address(host)
+    except ValueError:
+        return host.rpartition(".")[2] == "localhost"
+    return number.is_loopback or number.is_unspecified
+
+
+def _listening(port: int) -> list[str]:
+    """The addresses on which this process listens. Of IPv4 and IPv6, the first is enough."""
+    try:
+        sockets = psutil.Process().net_connections("tcp")
+    except psutil.Error:
+        return []
+    found = [s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN and s.laddr.port == port]
+    return sorted(found)[:1]
 
 
 def _found_hosts(address: str) -> list[str]:

@@ -15,6 +15,7 @@ from rdlab.dashboard.bars.header import NARROW, Header
 from rdlab.dashboard.bars.notices import Notices
 from rdlab.dashboard.bars.playback_bar import PlaybackBar
 from rdlab.dashboard.bars.toolbar import Toolbar
+from rdlab.dashboard.classroom.invitation import Invitation
 from rdlab.dashboard.link import Link
 from rdlab.dashboard.models.past import Past
 from rdlab.dashboard.mouse import Mouse
@@ -70,6 +71,7 @@ class Dashboard:
         }
         self._sidebar = Sidebar(tabs, self._wake)
         self._header = Header(session, self._past, self._sidebar.open_first)
+        self._invitation = Invitation(session, visible=served)
         self._is_narrow = False
         self._visit = self._answers = 0
         self._usual_page_for: Any = None
@@ -105,7 +107,9 @@ class Dashboard:
     def _page(self, served: bool) -> pn.Column:
         frame = area(
             "frame",
-            area("head", self._header.controls, self._playback.costs, kind=pn.Row),
+            area(
+                "head", self._header.controls, self._invitation, self._playback.costs, kind=pn.Row
+            ),
             area("main", self._toolbar.layout, self._notices.layout, self._stage.plots),
             area("play", *self._playback.parts, kind=pn.Row),
             self._sidebar.layout,
@@ -179,6 +183,7 @@ class Dashboard:
         self._playback.refresh(loading)
         self._notices.refresh(loading, stage.scene)
         self._header.refresh()
+        self._invitation.refresh()
         if is_first and session.player.active:
             return True  # the first picture comes first
         if session.served:

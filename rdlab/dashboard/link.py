@@ -15,7 +15,7 @@ from rdlab.model.problem import Problem
 class Link:
     def __init__(self, session: Session) -> None:
         self._session, self.address = session, Address(sizing_mode=None)
-        self._parts = LastCall(_parts)
+        self._parts = LastCall(parts_of)
         self._damaged_over: Problem | None = None
 
     def open(self, fragment: str, is_first: bool) -> None:
@@ -42,7 +42,7 @@ class Link:
         session, problem = self._session, self._session.problem
         if problem is self._damaged_over:
             return
-        head, files = self._parts(problem, session.text)
+        head, files, _ = self._parts(problem, session.text)  # the Share tab says why there is none
         if files != self.address.files.get("text", ""):
             self.address.files = {"text": files}
         title = f"{problem.title} · rdlab".removeprefix(" · ")
@@ -52,8 +52,9 @@ class Link:
         )
 
 
-def _parts(problem: Problem, text: ProblemText) -> tuple[str, str]:
+def parts_of(problem: Problem, text: ProblemText) -> tuple[str, str, str]:
+    """The link up to its files, and those files; or else, third, why there is no link."""
     try:
-        return links.parts(problem, text.packed(problem, strict=True))
-    except ProblemError:  # the Share tab says why there is no link
-        return "", ""
+        return *links.parts(problem, text.packed(problem, strict=True)), ""
+    except ProblemError as error:
+        return "", "", str(error)

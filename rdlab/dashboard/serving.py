@@ -15,6 +15,7 @@ from tornado.websocket import WebSocketClosedError
 from rdlab import limits
 from rdlab.dashboard import explore, warm_up
 from rdlab.dashboard.addresses import Addresses
+from rdlab.dashboard.classroom.routes import add_routes
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
 from rdlab.live.workers.launching import launcher
@@ -30,7 +31,7 @@ def serve(
     show: bool = True,
     allow_origins: Sequence[str] = (),
 ) -> None:
-    """Serve until Ctrl-C. Each tab has a simulation of its own, which ends when the tab closes.
+    """Serve until Ctrl-C. Each tab's run has a process of its own, which ends with the tab.
 
     To serve a class, listen on the address "0.0.0.0". Give in `allow_origins` any other name by
     which visitors reach this machine, as "host", "host:port" or a proxy's "https://host".
@@ -61,6 +62,8 @@ def serve(
             raise ProblemError(f"{port} is in use. Choose another.", "port") from None
         message = f"Cannot listen on {address}:{port}: {error.strerror}. Choose another."
         raise ProblemError(message, "address") from None
+    server._tornado.settings["addresses"] = addresses
+    add_routes(server._tornado)  # now, for students who wait for a server that was started anew
     launcher.prepare()
     warm_up(problem)
     server.io_loop.asyncio_loop.set_exception_handler(_unless_a_tab_closed)

@@ -63,17 +63,16 @@ class PlaybackBar:
             return
         (scene, snapshot), frame = self._shown, self._frame
         end, times = scene.problem.time.end, scene.result.column("t")
-        row = min(int(np.searchsorted(times, frame.t)), len(times) - 1)
         is_last = not player.active and player.snapshot is snapshot
         state = "playing" if player.playing else "paused" if is_last else "working…"
         clock = "time", f"t = {frame.t:.5g}", f"of {end:g}, {state}"
-        error = "error", *_error_readout(gathered_error(scene.result, row), frame)
+        error = "error", *error_readout(scene)
         self._progress.show(entries=[clock, error])
         if not player.playing or time.monotonic() >= self._costs_due:
             self._costs_due = time.monotonic() + _LEGIBLE
             notch = scene.problem.time.save_every or end / 50
             self._time.show(label="Time", value=frame.t, low=0, high=scene.times[1], step=notch)
-            dofs, seconds = int(scene.result.column("dofs")[row]), snapshot.step_seconds
+            dofs, seconds = int(scene.result.column("dofs")[_row_of(scene)]), snapshot.step_seconds
             cost = "" if math.isnan(seconds) else f"{1e3 * seconds:.0f} ms a step"
             size = "dofs", f"{dofs:,} dofs", self._about_dofs(dofs)
             speed = "speed", f"{self._rate(len(times)):.0f} steps/s", cost
@@ -125,8 +124,15 @@ def _menu(options: dict[str, Any], value: Any) -> dict[str, Any]:
     return {"options": [[label, label] for label in options], "value": chosen}
 
 
-def _error_readout(gathered: float | None, frame: Frame) -> tuple[str, str]:
+def _row_of(scene: Scene) -> int:
+    """In the history."""
+    times = scene.result.column("t")
+    return min(int(np.searchsorted(times, scene.frame.t)), len(times) - 1)
+
+
+def error_readout(scene: Scene) -> tuple[str, str]:
     """A figure, and what it means."""
+    gathered, frame = gathered_error(scene.result, _row_of(scene)), scene.frame
     if gathered is None:
         sharp = float(np.linalg.norm(frame.estimates.get("sharp_estimate", np.nan)))
         return "–" if np.isnan(sharp) else _percentage(sharp), "one step's error only"

@@ -1,6 +1,7 @@
-// shown: fragment, page (false in a notebook), largest (bytes of upload)
+// shown: head and keys (the link before and after its `files`), page (false in a notebook), largest (bytes of upload)
 state.show = () => {
-  const {fragment, page} = data.shown
+  const {head, keys, page} = data.shown
+  const fragment = head && [head + (data.files.text ?? ""), keys].filter(Boolean).join("&")
   const base = page ? location.origin + location.pathname : "http://localhost:5006/"
   address.value = fragment ? base + "#" + fragment : ""
   copy.disabled = !fragment

@@ -10,39 +10,43 @@ from typing import Any
 import panel as pn
 
 from rdlab import limits
+from rdlab.dashboard.choices import as_link
+from rdlab.dashboard.last_call import LastCall
+from rdlab.dashboard.link import parts_of
+from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Sharing
 from rdlab.dashboard.widgets.form import Form, styled, text
 from rdlab.errors import ProblemError
-from rdlab.live import links, visitor_limits
+from rdlab.live import visitor_limits
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 from rdlab.readers.files import decode
 
+_ABOUT_A_CLASS = "It starts a run of its own. To let others watch this one, press Class."
+_ABOUT_A_SERVER = "It opens where `rdlab serve` is running."
+
 
 class ShareTab(Form):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._parts = LastCall(parts_of)
+
     def shape(self, problem: Problem) -> Any:
         return (bool(loading.pack(problem, strict=False)[1]),)
 
     def build(self, problem: Problem) -> list[Any]:
-        self._note, no_link = text(), text()
-        sharing = Sharing(self._upload)
-
-        def follow(problem: Problem) -> None:
-            fragment, refusal = link_of(problem)
-            largest = limits.SERVED_UPLOAD.value * 1e6
-            sharing.show(fragment=fragment, page=self.session.served, largest=largest)
-            no_link.say(refusal, "error")
-
-        self.follow(follow)
+        self._note, self._no_link = text(), text()
+        fixed = {"page": self.session.served, "largest": limits.SERVED_UPLOAD.value * 1e6}
+        self._sharing = Sharing(self._upload, shown=fixed)
         name = "problem.zip" if self.shape(problem)[0] else "problem.toml"
         download = pn.widgets.FileDownload
         return [
             text(
-                "The link holds the whole problem, but not what was painted by hand."
-                + ("" if self.session.served else " It opens where `rdlab serve` is running.")
+                "The link holds the whole problem and the view, but not what was painted by hand. "
+                + (_ABOUT_A_CLASS if self.session.served else _ABOUT_A_SERVER)
             ),
-            no_link,
-            sharing,
+            self._no_link,
+            self._sharing,
             self._note,
             styled(
                 download, label="Download problem file", filename=name, callback=self._problem_file
@@ -52,6 +56,14 @@ class ShareTab(Form):
             ),
             text("If the problem names a mesh, an image or a cell model, upload those with it."),
         ]
+
+    def refresh(self) -> bool:
+        rebuilt, session = super().refresh(), self.session
+        head, files, refusal = self._parts(session.problem, session.text)
+        self._sharing.files = {"text": files}
+        self._sharing.show(head=head, keys=as_link(session.view))
+        self._no_link.say(refusal and f"There is no link. {refusal}", "error")
+        return rebuilt
 
     def _upload(self, sent: dict[str, Any]) -> None:
         def read() -> Problem:
@@ -81,11 +93,3 @@ class ShareTab(Form):
     def _history(self) -> io.BytesIO:
         result = self.session.player.snapshot.result
         return io.BytesIO(result.history.to_csv(index=False).encode() if result else b"")
-
-
-def link_of(problem: Problem) -> tuple[str, str]:
-    """The fragment of the link, or else why there is none."""
-    try:
-        return links.encode(problem), ""
-    except ProblemError as error:
-        return "", f"There is no link. {error}"

@@ -186,14 +186,15 @@ class Address(_Part):
 
 
 class Sharing(_Part):
-    """The `link`, and the upload, which it sends."""
+    """The link, in parts as for `Address`, and the upload, which it sends."""
 
+    files = param.Dict(default={})
     _template = """<div id="root" class="sharing">
         <input id="address" type="text" readonly="readonly" aria-label="Link"></input>
         <button id="copy" class="primary">Copy link</button>
         <button id="choose">Upload problem file</button>
         <input id="upload" type="file" multiple="multiple" hidden="hidden"></input></div>"""
-    _scripts = _scripts("sharing")
+    _scripts = _scripts("sharing") | {"files": "state.show()"}
 
 
 class Pulse(_Part):

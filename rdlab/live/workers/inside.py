@@ -15,7 +15,7 @@ from rdlab.errors import ProblemError, SolverError
 from rdlab.live.bounded import Bounds
 from rdlab.live.live_run import LiveRun, explained
 from rdlab.live.workers.channel import Channel
-from rdlab.model.problem import Problem
+from rdlab.model.loading import preset
 from rdlab.space.linear import facet_solvers
 from rdlab.space.threads import one_core
 
@@ -44,18 +44,13 @@ def lone_worker() -> None:
 
 
 def _warm_up() -> None:
-    """Whatever a run loads on its way is then loaded once for all.
+    """The modules and tables that a run needs on its way are then loaded once for all.
 
     Nothing here may start a thread, as Netgen's mesher does: a fork would wait for it for ever.
     """
-    problem = Problem(
-        domain={"shape": "rectangle", "x": [0, 1], "y": [0, 1], "h": 0.5, "structured": True},
-        species={"u": {"diffusion": 1, "reaction": "-u^2", "initial": "x"}},
-        time={"end": 1, "step": 0.1},
-    )
     with suppress(ProblemError, SolverError), one_core():  # a visitor will be told the same
         run = LiveRun(Bounds(), track_error=True)
-        run.start(problem)
+        run.start(preset("cyclic").replace({"domain.structured": True, "domain.h": 0.4}))
         run.step()
         facet_solvers.load_in_advance()
 

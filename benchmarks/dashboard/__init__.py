@@ -1,0 +1,1 @@
+"""The figures of docs/classroom.md: python -m benchmarks.dashboard [SECTION ...]"""
