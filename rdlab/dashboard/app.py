@@ -28,15 +28,16 @@ from rdlab.dashboard.tabs.model_tab import ModelTab
 from rdlab.dashboard.tabs.saving import Saving
 from rdlab.dashboard.tabs.share_tab import ShareTab
 from rdlab.dashboard.tabs.sidebar import Sidebar
-from rdlab.dashboard.widgets.components import Pulse, static
+from rdlab.dashboard.widgets.components import static
 from rdlab.dashboard.widgets.form import Form, area
+from rdlab.dashboard.widgets.pulse import Pulse
 from rdlab.drawing import jupyter
 from rdlab.live import visitor_limits
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 
-_SHORTEST_REST = 0.025  # seconds from one question to the next
-_REST_WITH_SMALL_PLOTS = 0.04
+_SHORTEST_REST = 0.015  # seconds from one question to the next
+_USUAL_REST = 0.04  # with small plots to draw, or with nothing playing
 _REST_AT_FULL_SPEED = 0.1  # when the pace is Max, and pictures take the solver's time
 _REST_FOR_EACH_OTHER = 0.03  # playing tab, as one thread draws for them all
 _REST_WHILE_WAITING = 0.1  # for a check or a film
@@ -55,10 +56,11 @@ class Dashboard:
             document.on_session_destroyed(lambda _: self.close())
         self._lock = threading.RLock()
         self._rest: float | None = _SHORTEST_REST
+        self._has_more = True  # to show than a new step
         self._session = session = Session(problem, served, self._wake)
         self._mouse, self._past, self._link = Mouse(session), Past(session), Link(session)
         self._stage = stage = Stage(session, self._mouse, self._lock)
-        self._pulse = Pulse(self._asked, shown={"page": served})
+        self._pulse = Pulse(self._asked, self._has_news, shown={"page": served})
         self._playback, self._notices = PlaybackBar(session), Notices(session)
         self._toolbar = Toolbar(session, stage.scenes, self._mouse)
         self._compare, self._saving = CompareTab(session), Saving(session, lambda: stage.scene)
@@ -125,13 +127,19 @@ class Dashboard:
 
     def _wake(self) -> None:
         """The visitor has done something, and must not wait for the next picture's turn."""
-        if self._rest is None or self._rest > _REST_WITH_SMALL_PLOTS:
+        self._has_more = True
+        if self._rest is None or self._rest > _USUAL_REST:
             self._answer(_SHORTEST_REST)
 
     def _answer(self, rest: float | None) -> None:
         """The browser asks again `rest` seconds after it last did; if None, seldom or never."""
         self._answers, self._rest = self._answers + 1, rest
         self._pulse.show(answer=self._answers, rest=rest and 1e3 * rest, visit=self._visit)
+
+    def _has_news(self, sent: dict[str, Any]) -> bool:
+        player = self._session.player
+        is_between_steps = player.playing and player.snapshot is self._stage.snapshot
+        return self._has_more or sent["visits"] != self._visit or not is_between_steps
 
     def _asked(self, sent: dict[str, Any]) -> None:
         """The browser is ready for the next picture."""
@@ -145,17 +153,18 @@ class Dashboard:
             # Bokeh sends new widgets back whole with its next message, and warns if that is a
             # click on one of them. One more question takes its place.
             again = self._refresh() or session.waiting or self._mouse.is_wet
+            self._has_more = again
             if player.playing and not again:
                 self._answer(self._rest_while_playing())
             elif again or active or self._stage.is_behind:
-                self._answer(_SHORTEST_REST)
+                self._answer(_USUAL_REST)
             else:
                 self._answer(_REST_WHILE_WAITING if waiting else None)
 
     def _rest_while_playing(self) -> float:
         others = sum(tab._session.player.playing for tab in _open_tabs if tab is not self)
         is_bare = self._session.view.shown_page == "picture"
-        least = _SHORTEST_REST if is_bare else _REST_WITH_SMALL_PLOTS
+        least = _SHORTEST_REST if is_bare else _USUAL_REST
         least = _REST_AT_FULL_SPEED if math.isinf(self._session.player.speed) else least
         return max(least, others * _REST_FOR_EACH_OTHER)
 

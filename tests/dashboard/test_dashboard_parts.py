@@ -15,7 +15,6 @@ from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.tabs.compare_tab import CompareTab
 from rdlab.dashboard.tabs.model_tab import ModelTab
-from rdlab.dashboard.widgets.components import Pulse
 from rdlab.drawing import colours
 from rdlab.live.player import Snapshot
 
@@ -133,10 +132,6 @@ def test_the_dashboard_hands_back_its_problem_and_result():
     assert dashboard.result.integral("u") == pytest.approx(4)
     with pytest.raises(rd.ProblemError, match="not a Problem"):
         rd.explore(3)
-
-
-def test_the_request_for_a_picture_is_known_to_panel_as_urgent():
-    assert set(Pulse._priority_changes) & set(Pulse()._linked_properties) == {"sent"}
 
 
 @pytest.mark.parametrize(("served", "verdict"), [(True, "RDLAB_SERVE_DOFS"), (False, "At t = 1:")])

@@ -50,7 +50,7 @@ SMALL_PANELS: dict[str, tuple[Callable[[Raster], Panel], ...]] = {
         _profile_or_space_time,
     ),
     "picture": (),
-    "theory": (theory_plots.DispersionChart, theory_plots.PhasePlaneChart, field_plots.Probe),
+    "theory": (theory_plots.DispersionChart, theory_plots.PhasePlaneChart),
 }
 
 

@@ -142,8 +142,10 @@ class PhasePlaneChart(_AtTheProbe):
         others = tuple(float(f"{value:.2g}") for value in path[-1, 2:])
         kinetics, seen = self._errand.answer, path[:, :2]
         is_known = not isinstance(kinetics, str) and kinetics.names == names[:2]
-        if not (is_known and kinetics.holds(seen)):
-            self._reach = seen.min(axis=0).tolist(), seen.max(axis=0).tolist()
+        means = scene.frame.coefficients[:2, scene.frame.layout.starts].T
+        reached = np.vstack([seen, means])  # so that the plane holds wherever the probe is put
+        if not (is_known and kinetics.holds(reached)):
+            self._reach = reached.min(axis=0).tolist(), reached.max(axis=0).tolist()
         self.is_waiting = not self._errand.ask(place, others, self._reach)
         if isinstance(kinetics := self._errand.answer, str):
             return self.plot.explain("Phase plane", kinetics)

@@ -35,6 +35,7 @@ class MethodTab(Form):
             _marking(problem),
             _meshing(problem),
             not problem.domain.file,
+            _is_graded(problem),
         )
 
     def build(self, problem: Problem) -> list[Any]:
@@ -65,6 +66,7 @@ class MethodTab(Form):
             halves(self.select("Orders", _MARKINGS, _marking, self._marked), formulation),
             *self._order_sliders(_marking(problem)),
             *self._mesh_controls(problem),
+            *([self.slider(_grade, whole=True)] if _is_graded(problem) else []),
             text("Error", "heading"),
             self.select(
                 "Error so far",
@@ -181,6 +183,17 @@ def _order(key: str, label: str, end: int) -> Describe:
 def _end(problem: Problem) -> SliderRange:
     end = problem.time.end
     return SliderRange("time.end", "End time", end, end / 10, end * 10, log=True)
+
+
+def _is_graded(problem: Problem) -> bool:
+    return "grade" in problem.domain.model_fields_set
+
+
+def _grade(problem: Problem) -> SliderRange:
+    grade = problem.domain.grade
+    return SliderRange(
+        "domain.grade", "Halvings at corners", grade, 0, max(grade, 24), restarts=True
+    )
 
 
 def _mesh_size(problem: Problem) -> SliderRange:

@@ -195,14 +195,3 @@ class Sharing(_Part):
         <button id="choose">Upload problem file</button>
         <input id="upload" type="file" multiple="multiple" hidden="hidden"></input></div>"""
     _scripts = _scripts("sharing") | {"files": "state.show()"}
-
-
-class Pulse(_Part):
-    """Asks for the next picture only when the last but one is on the screen, so none queue up.
-
-    It also tells which link was opened, if the dashboard is a page of its own.
-    """
-
-    _template = '<div id="root" class="pulse" role="alert"></div>'
-    _scripts = _scripts("tell", "pulse")
-    _priority_changes: ClassVar[list[str]] = ["sent"]

@@ -110,7 +110,7 @@ const paintPlot = (plot, look) => {
     Object.assign(canvas, {width: columns, height: rows})
   pen.setTransform(ratio, 0, 0, ratio, 0, 0)
   Object.assign(pen, {fillStyle: look.paper, font: look.font, textBaseline: "middle", lineJoin: "round"})
-  pen.fillRect(0, 0, width, height)
+  pen.fillRect(0, 0, width + 1, height + 1)
   plot.frame = null
   if (!spec.x) return
   const ranges = plot.zoomed ?? [spec.x, spec.y]
