@@ -69,6 +69,7 @@ SWEEP_CASES = Limit("RDLAB_MAX_CASES", 1e4, "cases")
 # For each visitor of a served dashboard.
 SERVED_DOFS = Limit("RDLAB_SERVE_DOFS", 1e6, "degrees of freedom")
 SERVED_MEMORY = Limit("RDLAB_SERVE_MEMORY_MB", 1500, "MB")
+SERVED_FLUX_DOFS = Limit("RDLAB_SERVE_FLUX_DOFS", 2.5e5, "degrees of freedom")
 SERVED_SOLID_ORDER = Limit("RDLAB_SERVE_ORDER_3D", 5, "as the order in 3D")
 SERVED_SPECIES = Limit("RDLAB_SERVE_SPECIES", 24, "species")
 SERVED_EXPRESSION = Limit("RDLAB_SERVE_EXPRESSION", 2000, "characters")

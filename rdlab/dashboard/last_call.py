@@ -13,6 +13,7 @@ class LastCall:
         self._kept: tuple[Any, Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._kept is None or self._kept[0] != arguments:
-            self._kept = arguments, self._make(*arguments)
-        return self._kept[1]
+        kept = self._kept  # which another thread may replace meanwhile
+        if kept is None or kept[0] != arguments:
+            kept = self._kept = arguments, self._make(*arguments)
+        return kept[1]

@@ -18,6 +18,7 @@ from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
 from rdlab.frames.sampling import derived
 from rdlab.live.player import Snapshot
+from rdlab.model.checks import expected_dofs
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 
@@ -78,7 +79,8 @@ class Scene:
 class SceneMaker:
     """Makes scenes. What the problem offers is worked out once for each problem."""
 
-    def __init__(self) -> None:
+    def __init__(self, served: bool = False) -> None:
+        self._served = served
         self._offered: list[tuple[Problem, dict[str, Quantity]]] = []
         self._named = LastCall(quantities.named)
 
@@ -112,7 +114,7 @@ class SceneMaker:
         menu = self.offered(problem)
         name = name or next(iter(menu))
         quantity = menu.get(name) or self._named(problem, name)
-        if refusal := self._refusal(frame, quantity.name):
+        if refusal := self._refusal(frame, quantity.name) or self._too_costly(frame, quantity):
             return next(iter(self.offered(frame.problem).values())), refusal
         return quantity, ""
 
@@ -126,6 +128,14 @@ class SceneMaker:
         except ProblemError as error:
             return str(error)
         return ""
+
+    def _too_costly(self, frame: Frame, quantity: Quantity) -> str:
+        """A flux needs the solver's matrices, here where no limit on a run's memory holds."""
+        if not (self._served and isinstance(quantity, quantities.FluxSize)):
+            return ""
+        limit, mesh = limits.SERVED_FLUX_DOFS, frame.mesh
+        dofs = expected_dofs(frame.problem, mesh.dimension, len(mesh), round(frame.orders.mean()))
+        return limit.refusal(dofs, "Use a coarser mesh") if dofs > limit.value else ""
 
     def _each_species(self, problem: Problem, shown: Quantity) -> list[Quantity]:
         """Those that move come first if there are too many. Another field keeps its place."""

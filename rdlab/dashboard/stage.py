@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
+from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,11 @@ from rdlab.dashboard.scene import Scene, SceneMaker
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Plots
 from rdlab.errors import ProblemError
+from rdlab.live import background
 from rdlab.live.player import Snapshot
 
 _LULL = 0.1  # seconds without a new field, after which the other plots catch up
+_PATIENCE = 0.04  # seconds for which a server waits for a drawing; most take far less
 _PLOTS_WITH_A_FIELD, _PLOTS_IN_A_LULL = 2, 4
 
 
@@ -28,7 +32,7 @@ class Stage:
         self, session: Session, brush: mouse.Mouse, lock: AbstractContextManager[Any]
     ) -> None:
         self._session, self._mouse, self._lock = session, brush, lock
-        self.scenes, self.snapshot = SceneMaker(), Snapshot()
+        self.scenes, self.snapshot = SceneMaker(session.served), Snapshot()
         self.scene: Scene | None = None
         self.plots = Plots(
             self._told,
@@ -39,6 +43,8 @@ class Stage:
         self.is_behind = self._sends_all = False
         self._board: Board | None = None
         self._drawn: Any = None
+        self._drawing: Future[None] | None = None
+        self._coming: Scene | None = None  # that is being drawn
         self._field_drawn = 0.0
         self._pointer: tuple[float, ...] | None = None
 
@@ -48,13 +54,17 @@ class Stage:
 
     def refresh(self, loading: bool) -> bool:
         """The field if it has changed, and some of the other plots. True if the scene is new."""
-        session, is_new = self._session, False
-        self.is_behind = loading or session.rewinding
-        try:
-            if not self.is_behind:
-                is_new = self._draw()
-        except ProblemError as error:
-            session.refusal = str(error)
+        session, is_held = self._session, loading or self._session.rewinding
+        if not (self._drawing or is_held):
+            self._coming = self._new_scene()
+            self._drawing = background.outcome(partial(self._draw, self._coming), "rdlab-drawing")
+            wait([self._drawing], _PATIENCE if session.served else None)
+        self.plots.show(dimmed=loading)
+        self.is_behind = True
+        if self._drawing and not self._drawing.done():
+            return False
+        is_new = self._take_drawing()
+        self.is_behind = is_held or self._drawn != (session.player.snapshot, session.view)
         if board := self._board:
             is_measuring = self._mouse.tool == mouse.MEASURE
             board.let_drags_move(is_measuring and session.view.shown_page != "lab")
@@ -62,18 +72,31 @@ class Stage:
                 self.plots.frame = message
             self._sends_all = False
             self.is_behind |= board.behind > 0
-        self.plots.show(dimmed=loading)
         return is_new
 
-    def _draw(self) -> bool:
-        session, board, snapshot = self._session, self._board, self._session.player.snapshot
+    def _take_drawing(self) -> bool:
+        drawing, scene, self._drawing, self._coming = self._drawing, self._coming, None, None
+        if scene:
+            self.scene, self.snapshot = scene, self._drawn[0]
+        try:
+            if drawing:
+                drawing.result()
+        except ProblemError as error:
+            self._session.refusal = str(error)
+        return scene is not None
+
+    def _new_scene(self) -> Scene | None:
+        session, snapshot = self._session, self._session.player.snapshot
         if snapshot.run != self.snapshot.run and session.view.time is not None:
             session.look(time=None)  # that time was one of the run before
         state = snapshot, session.view
         is_new, self._drawn = state != self._drawn and bool(snapshot.result), state
-        if is_new:
-            scene = self.scenes.scene(snapshot, session.view)
-            self.scene, self.snapshot = scene, snapshot
+        return self.scenes.scene(*state) if is_new else None
+
+    def _draw(self, scene: Scene | None) -> None:
+        """In a thread, so that a slow picture holds up no other page. It touches only the board."""
+        board = self._board
+        if scene:
             if not (board and board.suits(scene)):
                 board = Board(scene.frame.mesh, scene.view.plane)
             board.draw_field(scene)
@@ -83,7 +106,6 @@ class Stage:
             board.draw_others(_PLOTS_IN_A_LULL)
         if board:
             board.point(self._pointer)
-        return is_new
 
     def _told(self, kind: str, value: Any) -> None:
         with self._lock:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import math
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rdlab.errors import ProblemError, SolverError
@@ -157,6 +159,14 @@ class LiveRun:
 
         self._bounds.check_companions(result)
         return verify(result.problem, result, stop=stop)
+
+    def export(self, result: Result, suffix: str, options: Mapping[str, Any]) -> bytes:
+        """Likewise."""
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                return result.export(Path(folder, f"run.{suffix}"), **options).read_bytes()
+        except OSError as error:
+            raise ProblemError(f"The file could not be made: {error}") from None
 
     def close(self) -> None:
         """Nothing here outlives its player."""

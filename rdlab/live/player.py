@@ -168,17 +168,16 @@ class Player:
     def verify(self) -> Future[tuple[Result, Verification]]:
         """Pause, and check the run so far as `rd.verify` does. Other commands go on meanwhile."""
 
-        def check() -> None:
-            try:
-                result = _repeatable(self.result)
-                outcome.set_result((result, self._run.verify(result, lambda: self._stopped)))
-            except Exception as fault:
-                outcome.set_exception(explained(fault))
+        def check() -> tuple[Result, Verification]:
+            result = _repeatable(self.result)
+            return result, self._run.verify(result, lambda: self._stopped)
 
         self.pause()
-        outcome: Future[tuple[Result, Verification]] = Future()
-        background.start(check, self.stop, "rdlab-check")
-        return outcome
+        return self._meanwhile(check)
+
+    def export(self, result: Result, suffix: str, **options: Any) -> Future[bytes]:
+        """The file that `result.export` would write. The run goes on meanwhile."""
+        return self._meanwhile(lambda: self._run.export(result, suffix, options))
 
     def remedy(self) -> Future[None]:
         """Start again with the remedy of the error: the last good frame may be spoilt already."""
@@ -230,6 +229,15 @@ class Player:
                 self._commands.append((command or self._catch_up, future))
                 self._rouse()
         return future
+
+    def _meanwhile(self, work: Callable[[], Any]) -> Future[Any]:
+        def attempt() -> Any:
+            try:
+                return work()
+            except Exception as fault:
+                raise explained(fault) from None
+
+        return background.outcome(attempt, "rdlab-errand", self.stop)
 
     def _rouse(self) -> None:
         self._wake.notify_all()

@@ -1,7 +1,9 @@
-"""What a class is sent, with watchers that are plain objects."""
+"""A server that many share: what a class is sent, and what one page may cost the others."""
 
+import asyncio
 import json
 import socket
+import threading
 import zlib
 from types import SimpleNamespace
 
@@ -11,12 +13,18 @@ import pytest
 
 import rdlab as rd
 from rdlab.dashboard.addresses import Addresses, pages_for_others
+from rdlab.dashboard.choices import ViewChoices
 from rdlab.dashboard.classroom import broadcast as broadcasting
 from rdlab.dashboard.classroom.feed import Feed
 from rdlab.dashboard.link import Link
+from rdlab.dashboard.mouse import Mouse
+from rdlab.dashboard.panels.board import Board
+from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
+from rdlab.dashboard.stage import Stage
 from rdlab.dashboard.tabs.share_tab import ShareTab
 from rdlab.live import links
+from rdlab.live.player import Snapshot
 
 # Without diffusion, u = x + k t.
 RISING = rd.Problem(
@@ -74,7 +82,7 @@ def lecture(monkeypatch):
 
     def step():
         session.player.step().result()
-        broadcast.send()
+        asyncio.run(broadcast.send())
 
     yield SimpleNamespace(session=session, broadcast=broadcast, step=step)
     session.close()
@@ -89,7 +97,7 @@ def test_students_follow_the_run_its_parameters_and_the_lecturers_view(lecture):
     assert student.mean == pytest.approx(0.9, abs=0.01)
     assert (student.words["time"], student.words["parameters"]) == ("t = 0.2", [["Rate (k)", "3"]])
     lecture.session.look(time=0, field="2*u", window=((0.5, 1), (0, 1)))
-    lecture.broadcast.send()
+    asyncio.run(lecture.broadcast.send())
     assert student.mean == pytest.approx(1.5, abs=0.01)
     assert student.words["parameters"] == [["Rate (k)", "1"]]
 
@@ -99,7 +107,7 @@ def test_thirty_share_one_drawing_and_are_sent_nothing_while_nothing_changes(lec
     monkeypatch.setattr(Feed, "_draw", lambda *arguments: drawings.append(draw(*arguments)))
     lecture.step()
     lecture.step()
-    lecture.broadcast.send()
+    asyncio.run(lecture.broadcast.send())
     assert len(drawings) == 2
     assert {len(student.sizes) for student in students} == {2}
 
@@ -113,7 +121,7 @@ def test_one_who_stalls_is_skipped_and_then_shown_the_present(lecture):
         lecture.step()
     assert (len(quick.sizes), len(slow.sizes)) == (5, 1)
     slow.is_ready = True
-    lecture.broadcast.send()
+    asyncio.run(lecture.broadcast.send())
     assert (len(quick.sizes), len(slow.sizes)) == (5, 2)
     assert slow.words == quick.words
     assert (slow.words["title"], slow.mean) == ("Later", pytest.approx(1, abs=0.01))
@@ -124,7 +132,7 @@ def test_students_are_told_of_a_blow_up(lecture):
     lecture.session.change({"species.u.reaction": "exp(50*u)"})
     for _ in range(10):
         lecture.session.player.step().exception()
-    lecture.broadcast.send()
+    asyncio.run(lecture.broadcast.send())
     assert student.words["notices"][0][1].startswith("Paused on the last good frame")
 
 
@@ -198,3 +206,26 @@ def test_a_page_is_sent_the_files_of_its_link_only_when_they_change():
         session.problem,
         "colours=magma",
     )
+
+
+def test_a_slow_drawing_does_not_hold_the_server_and_the_page_then_catches_up(monkeypatch):
+    session, gate, draw = Session(RISING, True, lambda: None), threading.Event(), Board.draw_field
+    monkeypatch.setattr(Board, "draw_field", lambda *arguments: gate.wait() and draw(*arguments))
+    stage = Stage(session, Mouse(session), threading.Lock())
+    session.player.wait()
+    stage.refresh(False)
+    assert (stage.scene, stage.is_behind) == (None, True)
+    session.player.step().result()
+    gate.set()
+    while stage.is_behind:
+        stage.refresh(False)
+    session.close()
+    assert stage.scene.frame.t == 0.1
+
+
+@pytest.mark.parametrize(("served", "shown"), [(True, "u"), (False, "flux of u")])
+def test_a_server_draws_no_flux_of_a_large_run(served, shown, monkeypatch):
+    monkeypatch.setenv("RDLAB_SERVE_FLUX_DOFS", "10")
+    snapshot = Snapshot(rd.Simulation(RISING.replace({"species.u.diffusion": 1})).result)
+    scene = SceneMaker(served).scene(snapshot, ViewChoices(field="flux of u"))
+    assert (scene.quantity.name, "RDLAB_SERVE_FLUX_DOFS" in scene.fault) == (shown, served)

@@ -1,6 +1,7 @@
 """Runs in worker processes: the same numbers, and a fault in one harms no other."""
 
 import gc
+import io
 import math
 import socket
 import subprocess
@@ -11,6 +12,7 @@ import time
 import numpy as np
 import psutil
 import pytest
+from PIL import Image
 
 import rdlab as rd
 from rdlab.live.player import Player
@@ -155,6 +157,15 @@ def test_the_check_of_accuracy_shares_the_tabs_memory(apart, monkeypatch):
     with pytest.raises(rd.SolverError, match=r"The check .* RDLAB_SERVE_MEMORY_MB"):
         player.verify().result()
     assert process_of(player).is_running()
+
+
+@pytest.mark.long
+def test_a_film_is_made_in_a_worker_too(apart):
+    player = apart()
+    result = play_out(player)
+    assert Image.open(io.BytesIO(player.export(result, "gif").result())).n_frames == 5
+    with pytest.raises(rd.ProblemError, match="nothing"):
+        player.export(result, "gif", field="nothing").result()
 
 
 def test_large_frames_are_thinned_to_fit_the_memory(apart, monkeypatch):

@@ -1,7 +1,8 @@
-"""One run, sent to all who watch it. All here happens on the server's own loop."""
+"""One run, sent to all who watch it. All but the drawing happens on the server's loop."""
 
 from __future__ import annotations
 
+import asyncio
 import hashlib
 import secrets
 from functools import cache
@@ -11,6 +12,7 @@ from tornado.ioloop import PeriodicCallback
 
 from rdlab.dashboard.classroom.feed import Copy, Feed
 from rdlab.errors import ProblemError
+from rdlab.live import background
 
 _FRAME_SECONDS = 0.07
 _CODE_LETTERS = "23456789bcdfghjkmnpqrstvwxz"  # none is easily misread, and they spell no word
@@ -78,14 +80,17 @@ class Broadcast:
     def copy(self) -> Copy:
         return self.feed.copy() if self.feed else self._last_copy
 
-    def send(self) -> None:
-        if self.feed is None or self.feed.has_ended:
+    async def send(self) -> None:
+        feed = self.feed
+        if feed is None or feed.has_ended:
             self._end()
             return
-        ready = {watcher for watcher in self._watchers if watcher.is_ready}
-        if not ready:  # so an empty room costs nothing
+        if not any(watcher.is_ready for watcher in self._watchers):
+            return  # so an empty room costs nothing
+        news = await asyncio.wrap_future(background.outcome(feed.news, "rdlab-class"))
+        if feed is not self.feed:
             return
-        news, whole = self.feed.news(), cache(self.feed.whole)
+        ready, whole = {one for one in self._watchers if one.is_ready}, cache(feed.whole)
         for watcher, is_abreast in list(self._watchers.items()):
             self._watchers[watcher] = watcher in ready or (is_abreast and not news)
             if watcher in ready and (message := news if is_abreast else whole()):

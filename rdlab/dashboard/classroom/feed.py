@@ -41,7 +41,7 @@ class Feed:
     """It has a board of its own, so the class goes on while the lecturer's tab is hidden."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._scenes = session, SceneMaker()
+        self._session, self._scenes = session, SceneMaker(session.served)
         self._board: Board | None = None
         self._drawn: Any = None
         self._about = LastCall(_about)

@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import logging
-import tempfile
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from rdlab.dashboard.scene import Scene
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import SavingControls
 from rdlab.dashboard.widgets.form import Form, column, text
-from rdlab.errors import ProblemError
-from rdlab.live import background
 from rdlab.model.problem import Problem
 
 
@@ -56,25 +50,10 @@ class Saving(Form):
             self._note.say("There is nothing to film yet. Play the run first.", "error")
         else:
             self._note.say(f"Making a film of {len(scene.result.times)} frames…")
-            self._controls.film, self._making = b"", Future()
+            self._controls.film = b""
             self._controls.show(filename=f"rdlab.{kind}")
-            background.start(partial(_make, scene, kind, self._making), lambda: None, "rdlab-film")
+            plane, fields = scene.view.plane, [quantity.name for quantity in scene.fields]
+            self._making = self.session.player.export(
+                scene.result, kind, field=fields, plane=plane and dict([plane])
+            )
         self.session.wake()
-
-
-def _make(scene: Scene, kind: str, outcome: Future[bytes]) -> None:
-    try:
-        outcome.set_result(film(scene, kind))
-    except (ProblemError, OSError) as error:
-        outcome.set_exception(error)
-    except Exception as fault:  # or the page would wait for ever
-        logging.getLogger(__name__).exception("The film failed")
-        outcome.set_exception(OSError(f"The film failed with {type(fault).__name__}."))
-
-
-def film(scene: Scene, kind: str) -> bytes:
-    """Of every saved frame, with the fields as they are shown."""
-    plane, fields = scene.view.plane, [quantity.name for quantity in scene.fields]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"film.{kind}")
-        return scene.result.export(path, field=fields, plane=plane and dict([plane])).read_bytes()

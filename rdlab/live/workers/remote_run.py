@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,8 @@ class RemoteRun:
     def __init__(self, make: Callable[..., LiveRun], unwanted: Callable[[], bool]) -> None:
         self.problem: Problem | None = None
         self._make, self._unwanted = make, unwanted
-        self._worker, self._checker = Worker(make), Worker(make)
+        self._worker = Worker(make)
+        self._helpers: list[Worker] = []
         self._last = Snapshot()
         self._last_problem: Problem | None = None  # that of the last snapshot
         self._holds_run = self._closed = False
@@ -70,21 +71,33 @@ class RemoteRun:
         return self._last
 
     def verify(self, result: Result, stop: Callable[[], bool]) -> Verification:
-        """In a second worker, which has the memory that the run leaves it."""
-        checker = self._checker = Worker(self._make, lambda: self._worker.memory)
-        try:
-            if stop():
-                checker.close()
-            return checker.call("verify", result, None)
-        except WorkerLost as loss:
-            raise SolverError(f"The check runs two orders higher, and failed. {loss}") from None
-        finally:
-            checker.close()
+        return self._aside("The check runs two orders higher, and failed.", "verify", result, None)
+
+    def export(self, result: Result, suffix: str, options: Mapping[str, Any]) -> bytes:
+        return self._aside("The file could not be made.", "export", result, suffix, options)
 
     def close(self) -> None:
         self._closed = True
-        self._worker.close()
-        self._checker.close()
+        for worker in (self._worker, *self._helpers):
+            worker.close()
+
+    def _aside(self, failure: str, method: str, *arguments: Any) -> Any:
+        """In another worker, which has the memory that the tab's others leave it."""
+
+        def taken() -> int:
+            return sum(one.memory for one in (self._worker, *self._helpers) if one is not helper)
+
+        helper = Worker(self._make, taken)
+        self._helpers.append(helper)
+        try:
+            if self._closed:
+                helper.close()
+            return helper.call(method, *arguments)
+        except WorkerLost as loss:
+            raise SolverError(f"{failure} {loss}") from None
+        finally:
+            self._helpers.remove(helper)
+            helper.close()
 
     def _take_up(self, problem: Problem, restart: bool) -> None:
         if restart:
