@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from rdlab.formulas.tree import DISCONTINUOUS, FUNCTIONS, OPERATORS, Call, Tree, call
+from rdlab.formulas.tree import DISCONTINUOUS, FUNCTIONS, LOOKUP, OPERATORS, Call, Tree, call, field_of
 
 
 def apply(operation: str, *arguments: Tree) -> Tree:
@@ -145,6 +145,9 @@ class Derivative(Rewriting):
             return apply("where", apply("<" if operation == "min" else ">", *arguments), *slopes)
         if all(slope == 0 for slope in slopes):
             return 0.0
+        if data := field_of(node):
+            partials = ((data.slope(n), slope) for n, slope in enumerate(slopes[1:]) if slope != 0)
+            return total(product(call(LOOKUP, by, *arguments[1:]), s) for by, s in partials if by)
         return dot(_PARTIALS[operation](node, *arguments), slopes)
 
 

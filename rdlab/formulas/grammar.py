@@ -25,6 +25,7 @@ from rdlab.formulas.tree import (
 _ALIASES = {
     **{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"},
     **{"laplace": "laplacian", "Δ": "laplacian", "gradient": "grad", "divergence": "div"},
+    "fibers": "fibres",
     **{f"d_d{axis}": f"d{axis}" for axis in COORDINATES},
 }
 _WORDS = ("and", "or", "not")
@@ -226,6 +227,14 @@ class _Parser:
         if name == "vector":
             if not 0 < len(arguments) <= 3:
                 self.fail("vector takes one component for each axis of the domain.", token)
+            return call(name, *arguments)
+        if name == "fibres":
+            if len(arguments) not in (3, 5):
+                self.fail(
+                    "write fibres(direction, along, across), or with sheets fibres(fibre, along, "
+                    f"sheet, within, across).{self.decimal_comma()}",
+                    token,
+                )
             return call(name, *arguments)
         if name in ("min", "max") and len(arguments) > 2:
             if re.search(r"\d,\d", self.text[token.start : self.next.start]):

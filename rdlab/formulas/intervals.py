@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rdlab.formulas.program import Scope
-from rdlab.formulas.tree import DISCONTINUOUS, FUNCTIONS, Call, Field, Tree
+from rdlab.formulas.tree import DISCONTINUOUS, FUNCTIONS, Call, Tree, field_of
 
 Range = tuple[Any, Any]  # the lowest and the highest value, as arrays that broadcast
 
@@ -34,10 +34,11 @@ def bounds(tree: Tree, scope: Scope, ranges: Mapping[str, Range]) -> Bounds:
     known: dict[str, Bounds] = {}
 
     def of(node: Tree) -> Bounds:
+        if isinstance(node, Call) and (data := field_of(node)):
+            low, high = data.bounds(*(of(variable)[:2] for variable in node.arguments[1:]))
+            return _bounds((low, high), data.is_rough & (low != high))
         if isinstance(node, Call):
             return _of_call(node, [of(argument) for argument in node.arguments])
-        if isinstance(node, Field):
-            return _bounds((-np.inf, np.inf), True)
         if not isinstance(node, str):
             return _bounds((node, node), False)
         if node not in known:

@@ -11,7 +11,7 @@ from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING
 
 from rdlab.errors import ProblemError
-from rdlab.formulas import algebra
+from rdlab.formulas import algebra, tensors
 from rdlab.formulas.algebra import Derivative, Rewriting, apply
 from rdlab.formulas.tree import COORDINATES, NOISES, SPACE_OPERATORS, Call, Tree, call
 
@@ -65,6 +65,8 @@ class InComponents(Rewriting):
                 "This is a vector, but a number is needed. Take its div(...), its dot(..., ...) "
                 "with another, or one derivative such as dx(u)."
             )
+        if tensors.is_matrix(found):
+            raise ProblemError(tensors.MISPLACED)
         return found
 
     def of_leaf(self, leaf: Tree) -> Tree:
@@ -79,6 +81,10 @@ class InComponents(Rewriting):
     def of_call(self, node: Call) -> Tree:
         operation, arguments = node.operation, [self(argument) for argument in node.arguments]
         vectors = [is_vector(argument) for argument in arguments]
+        if operation == "fibres":
+            return self._fibres(arguments)
+        if any(map(tensors.is_matrix, arguments)):
+            return tensors.operated(operation, arguments, len(self._partials))
         if operation in ("div", "dot"):
             parts = [self._components(argument, operation) for argument in arguments]
             return call("div", *parts[0]) if operation == "div" else algebra.dot(*parts)
@@ -95,6 +101,21 @@ class InComponents(Rewriting):
         if operation in PARTIALS[dimension:]:
             raise ProblemError(f"The domain has no axis {operation[1]}. Remove {operation}(...).")
         return apply(operation, *arguments)
+
+    def _fibres(self, arguments: list[Tree]) -> Tree:
+        *pairs, across = arguments
+        if any(is_vector(each) or tensors.is_matrix(each) for each in (*pairs[1::2], across)):
+            raise ProblemError("A diffusivity in fibres(direction, along, across) is one number.")
+        if len(self._partials) == 1:
+            return pairs[1]
+        if not all(map(is_vector, pairs[::2])):
+            raise ProblemError(
+                "The direction in fibres(direction, along, across) must be a vector, such as a "
+                "mesh's field or vector(cos(a), sin(a))."
+            )
+        directions = [self._components(each, "fibres") for each in pairs[::2]]
+        on_domain = list(map(ChainRule((), self._scope).tangential, directions))
+        return tensors.fibres(directions, on_domain, pairs[1::2], across)
 
     def _components(self, tree: Tree, operation: str) -> tuple[Tree, ...]:
         if isinstance(tree, Call) and is_vector(tree):

@@ -17,6 +17,7 @@ from rdlab.formulas.tree import (
     COMPARISONS,
     COORDINATES,
     DISCONTINUOUS,
+    ELEMENT,
     FUNCTIONS,
     NOISES,
     OPERATORS,
@@ -24,6 +25,7 @@ from rdlab.formulas.tree import (
     Call,
     Field,
     Tree,
+    field_of,
     walk,
 )
 
@@ -78,6 +80,7 @@ class Program:
         self._slots: list[Any] = []  # a constant, or None for what is only known at run time
         self._calls: list[tuple[int, str, Callable[..., Any], tuple[int, ...]]] = []
         self._known: dict[Any, int] = {}
+        self._element: int | None = None  # its slot, if a field needs it
         self._shared: dict[int, int] = {}  # by the id of a call
         try:
             with np.errstate(all="ignore"):
@@ -91,6 +94,8 @@ class Program:
         values = self._slots.copy()
         for name, slot in self.inputs.items():
             values[slot] = variables[name]
+        if self._element is not None:
+            values[self._element] = variables.get(ELEMENT, -1)
         # Both branches of `where` are computed, so NaN on the way is no fault.
         with np.errstate(all="ignore"):
             for slot, function, arguments, spent in self._plan:
@@ -212,6 +217,8 @@ class Program:
             name = f"@{tree.operation}{len(self.integrals)}"
             self.integrals[name] = tree
             return self._slot(name)
+        if data := field_of(tree):
+            return self._lookup(data, tuple(map(self._slot, tree.arguments[1:])))
         if tree.operation == "where":
             condition, *branches = tree.arguments
             test = self._slot(condition)
@@ -223,10 +230,16 @@ class Program:
             return self._random(tree.operation, arguments)
         return self._apply(tree.operation, *arguments)
 
-    def _leaf(self, leaf: float | str | Field) -> int:
-        if isinstance(leaf, Field):
-            self.discontinuous = True
-            return self._emit(f"field {id(leaf)}", leaf.function, self._position())
+    def _lookup(self, data: Field, arguments: tuple[int, ...]) -> int:
+        if data.needs_element:
+            self._element = self._new_slot(None) if self._element is None else self._element
+            arguments = (self._element, *arguments)
+        if (data, arguments) not in self._known:
+            self.discontinuous |= data.is_rough
+            self._known[data, arguments] = self._emit(f"field {id(data)}", data, arguments)
+        return self._known[data, arguments]
+
+    def _leaf(self, leaf: Any) -> int:
         if not isinstance(leaf, str):
             return self._new_slot(np.float64(leaf))
         if leaf in self._scope.definitions:

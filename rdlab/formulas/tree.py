@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,14 +11,29 @@ Tree: TypeAlias = "float | str | Field | Call"
 
 COORDINATES = ("x", "y", "z")
 REGION = "@region"  # the element's region number; no typed name can collide with it
+ELEMENT = "@element"  # the number in the first mesh; it may be left out of a program's variables
+LOOKUP = "@lookup"  # the operation whose arguments are a `Field` and its variables
 DEFAULT_REGION = "default"
 
 
-@dataclass(frozen=True)
 class Field:
-    """A function of position that is not a formula, and so may jump anywhere."""
+    """A function that is not a formula: a picture, a table, a mesh's values or Python's."""
 
-    function: Callable[..., Any]
+    is_rough = True  # it may jump inside an element
+    is_continuous = False
+    has_bounds = False  # `bounds` closes in on its values as the ranges shrink
+    needs_element = False  # then its first argument is ELEMENT, or -1 where that is not known
+    low, high = -np.inf, np.inf
+
+    def __call__(self, *variables: Any) -> Any:
+        raise NotImplementedError
+
+    def slope(self, variable: int) -> Field | None:
+        """None if it is flat between its jumps."""
+        return None
+
+    def bounds(self, *ranges: tuple[Any, Any]) -> tuple[Any, Any]:
+        return self.low, self.high
 
 
 class Call(NamedTuple):
@@ -29,6 +43,19 @@ class Call(NamedTuple):
 
 def call(operation: str, *arguments: Tree) -> Call:
     return Call(operation, arguments)
+
+
+def field_of(tree: Tree) -> Field | None:
+    """If the tree is a lookup."""
+    is_lookup = isinstance(tree, Call) and tree.operation == LOOKUP
+    return tree.arguments[0] if is_lookup else None  # type: ignore[union-attr, return-value]
+
+
+def may_jump(tree: Tree) -> bool:
+    """Of its outermost operation."""
+    if field := field_of(tree):
+        return not field.is_continuous
+    return isinstance(tree, Call) and tree.operation in DISCONTINUOUS
 
 
 def walk(tree: Tree) -> Iterator[Tree]:
@@ -114,6 +141,7 @@ SPACE_OPERATORS = {
     **dict.fromkeys(("grad", "div", "laplacian", "dx", "dy", "dz", "mean", "integral"), 1),
     "dot": 2,
     "vector": None,
+    "fibres": None,
 }
 NOISES = frozenset({"random", "normal"})
 

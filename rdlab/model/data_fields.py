@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rdlab.formulas.intervals import bounds
-from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, NOISES, REGION, Call, Field, Tree, call
+from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, NOISES, REGION, Call, Tree, call
 from rdlab.model.formulas import Formulas
 from rdlab.model.problem import Problem
 from rdlab.model.terms.sorting import sorted_terms
@@ -126,7 +126,7 @@ class _Names:
     def inputs(self, tree: Tree) -> frozenset[str]:
         """Among the species, the coordinates and t."""
         tree = self._meaning(tree)
-        if isinstance(tree, Field) or (isinstance(tree, Call) and tree.operation in NOISES):
+        if isinstance(tree, Call) and tree.operation in NOISES:
             return frozenset(COORDINATES)
         if isinstance(tree, str) and tree != REGION and ("@" in tree or "#" in tree):
             return frozenset(self._species)  # a slope, a mean or a hidden unknown

@@ -10,8 +10,10 @@ import numpy as np
 from rdlab.formulas.grammar import parse
 from rdlab.formulas.operators import ChainRule, InComponents, has_operators, is_vector
 from rdlab.formulas.program import Program, Scope
+from rdlab.formulas.tensors import is_matrix
 from rdlab.formulas.tree import DEFAULT_REGION, REGION, Call, Tree, call
 from rdlab.model import initial, symmetry
+from rdlab.model.fields.given import meanings
 from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:
@@ -48,9 +50,15 @@ class Formulas:
     ) -> None:
         self.regions = regions
         self.domain, self._species = problem.domain, tuple(problem.species)
+        self._owners = {
+            id(value): name
+            for name, species in problem.species.items()
+            for _, value in leaves(species.initial, "")
+        }
         self.scope = Scope(
             constants={name: parameter.value for name, parameter in problem.parameters.items()},
-            definitions={name: tree_of(text) for name, text in problem.definitions.items()},
+            definitions=meanings(problem)
+            | {name: tree_of(text) for name, text in problem.definitions.items()},
             seed=problem.seed,
             dimension=(dimension or self.domain.dimension) + self.domain.is_surface,
             extent=extent,
@@ -75,19 +83,29 @@ class Formulas:
         return self.components(value, may_be_vector=False)[0]
 
     def components(self, value: Any, may_be_vector: bool) -> Sequence[Tree]:
-        """As `tree`, with one for each axis if it is a vector."""
+        """As `tree`, with one for each entry if it is a vector or a matrix."""
         tree, in_components = self.typed(value), InComponents(self.scope)
         if not has_operators(tree, self.scope):
             return [tree]
         tree = in_components(tree) if may_be_vector else in_components.scalar(tree)
         tree = ChainRule(self._species, self.scope)(tree)
-        return tree.arguments if isinstance(tree, Call) and is_vector(tree) else [tree]
+        has_entries = is_vector(tree) or is_matrix(tree)
+        return tree.arguments if isinstance(tree, Call) and has_entries else [tree]
+
+    def program_of_parts(self, value: Any) -> Program:
+        """Of all that a value holds: for each region, and each entry of a matrix."""
+        parts = (self.components(formula, True) for _, formula in leaves(value, ""))
+        return self.program_of_all(tree for trees in parts for tree in trees)
 
     def typed(self, value: Any) -> Tree:
         """One tree for a formula that may differ by region."""
-        if not isinstance(value, Mapping):
-            return tree_of(value) if is_formula(value) else initial.field(value, self.domain.bounds)
-        trees = {name: self.typed(entry) for name, entry in value.items()}
+        if isinstance(value, Mapping):
+            return self._by_region({name: self.typed(entry) for name, entry in value.items()})
+        if is_formula(value):
+            return tree_of(value)
+        return initial.field(value, self.domain, self._owners.get(id(value), ""))
+
+    def _by_region(self, trees: Mapping[str, Tree]) -> Tree:
         default = trees.get(DEFAULT_REGION, 0.0)
         choices = [
             next((trees[name] for name in self.domain.groups(region) if name in trees), default)
@@ -103,18 +121,29 @@ class Formulas:
 
         return among(0, len(choices)) if choices else default
 
-    def tensor_entries(self, value: Any) -> list[Any]:
-        """One formula for a scalar diffusivity; otherwise its matrix, row by row."""
+    def tensor_entries(self, value: Any) -> list[Tree]:
+        """One tree for a scalar diffusivity; otherwise its matrix, row by row."""
         regional = value if isinstance(value, Mapping) else {DEFAULT_REGION: value}
-        if not any(isinstance(entry, tuple) for entry in regional.values()):
-            return [value]
+        entries = {region: self._entries(entry) for region, entry in regional.items()}
+        if all(len(each) == 1 for each in entries.values()):
+            return [self._by_region({region: each[0] for region, each in entries.items()})]
+        size = self.scope.dimension
+        for region, each in entries.items():
+            if len(each) == 1:
+                entries[region] = [each[0] if i == j else 0.0 for i, j in np.ndindex(size, size)]
         return [
-            {
-                region: entry[i][j] if isinstance(entry, tuple) else (entry if i == j else 0.0)
-                for region, entry in regional.items()
-            }
-            for i, j in np.ndindex(self.scope.dimension, self.scope.dimension)
+            self._by_region({region: each[number] for region, each in entries.items()})
+            for number in range(size**2)
         ]
+
+    def _entries(self, value: Any) -> Sequence[Tree]:
+        if isinstance(value, tuple):
+            return [self.typed(entry) for row in value for entry in row]
+        tree = self.typed(value)
+        if not has_operators(tree, self.scope):
+            return [tree]
+        found = InComponents(self.scope)(tree)
+        return found.arguments if isinstance(found, Call) and is_matrix(found) else [found]
 
     def moves(self, species: Species) -> bool:
         """Whether it has a diffusivity, or an equation with operators."""
@@ -124,5 +153,5 @@ class Formulas:
         )
 
     def is_zero(self, value: Any) -> bool:
-        program = self.program(*(formula for _, formula in leaves(value, "")))
+        program = self.program_of_parts(value)
         return not program.inputs and not any(program({}))

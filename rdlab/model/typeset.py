@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rdlab.formulas import mathml as m
 from rdlab.formulas.tree import DEFAULT_REGION, call, walk
+from rdlab.model.fields.sources import is_table
 from rdlab.model.formulas import is_formula, tree_of
 from rdlab.readers.attachments import File
 
@@ -34,6 +35,8 @@ def equations(problem: Problem) -> str:
         lines.append(_note(f"with {len(problem.definitions)} definitions"))
     else:
         lines += [_line(m.name(n), _EQUALS, _value(v)) for n, v in problem.definitions.items()]
+    for name, field in list(problem.fields.items())[:_MOST_LINES]:
+        lines.append(_line(m.name(name), _EQUALS, _value(field.file)))
     lines += [_stimulus(stimulus) for stimulus in problem.stimulus[:_MOST_LINES]]
     if len(problem.stimulus) > _MOST_LINES:
         lines.append(_note(f"and {len(problem.stimulus) - _MOST_LINES} more stimuli"))
@@ -153,8 +156,12 @@ def _value(value: Any) -> str:
     if isinstance(value, tuple):
         return m.fenced(_table([[_value(entry) for entry in line] for line in value]))
     if not is_formula(value):
-        return m.text("an image" if isinstance(value, File) else "a Python function")
+        return m.text(_described(value) if isinstance(value, File) else "a Python function")
     return m.expression(_brief(value))
+
+
+def _described(file: File) -> str:
+    return "a table" if is_table(file) else "an image"
 
 
 def _brief(formula: float | str) -> Any:

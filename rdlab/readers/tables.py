@@ -7,7 +7,7 @@ import io
 import numbers
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from rdlab.errors import ProblemError, suggest
-from rdlab.readers.files import decode, read_bytes
+from rdlab.readers.files import decode_leniently, read_bytes
 
 _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -43,6 +43,8 @@ class Table:
         cells = self.columns[column]
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
             values = cells.astype(float)
+        elif self._is_plain:
+            values = np.array(cells, float)
         else:
             values = np.array([self._number(column, row) for row in range(len(cells))], float)
         for row in np.flatnonzero(np.isinf(values))[:1]:
@@ -51,7 +53,7 @@ class Table:
 
     def fault(self, column: int, row: int, complaint: str) -> ProblemError:
         cell, name = str(self.columns[column][row]), self.names[column]
-        where = f"Row {self.lines[row]} of {self.source}, column {name!r:.40}"
+        where = f"Row {self.lines[row]} of {self.source}, column {name or column + 1!r:.40}"
         return ProblemError(f"{where}: {cell!r:.40} {complaint}.", "data")
 
     def _number(self, column: int, row: int) -> float:
@@ -76,6 +78,14 @@ class Table:
         raise self.fault(column, row, complaint)
 
     @cached_property
+    def _is_plain(self) -> bool:
+        """Every cell is a number as programs write them, which is far faster to read."""
+        cells = (cell for column in self.columns for cell in column)
+        return self.decimal != "," and all(
+            isinstance(cell, str) and _PLAIN.fullmatch(cell) for cell in cells
+        )
+
+    @cached_property
     def _marks_seen(self) -> set[str]:
         """The decimal marks of the numbers that can be read in only one way."""
         texts = {_tidy(cell) for cells in self.columns for cell in cells if isinstance(cell, str)}
@@ -91,13 +101,14 @@ def read_table(
     path: Path, is_header: IsHeader, decimal: str | None = None, sheet: str | None = None
 ) -> Table:
     """The header is the first row that `is_header` accepts, or else the likeliest one."""
-    content, source = read_bytes(path), f"'{path.name}'"
-    if content.startswith(_SPREADSHEET_MARKS):
-        readings = _sheets(content, source, sheet)
-    elif sheet is not None:
-        raise ProblemError(f"{source} is not a spreadsheet. Leave this out.", "sheet")
-    else:
-        readings = dict(_splittings(_text(content, source)))
+    return table_in(read_bytes(path), f"'{path.name}'", is_header, decimal, sheet)
+
+
+def table_in(
+    content: bytes, source: str, is_header: IsHeader, decimal: str | None, sheet: str | None
+) -> Table:
+    """It has no columns if no row is a header."""
+    readings = _readings(content, source, sheet)
     headers = {key: _header_row(rows, is_header) for key, rows in readings.items()}
     fitting = [key for key, header in headers.items() if header is not None]
     if len(fitting) > 1 and content.startswith(_SPREADSHEET_MARKS):
@@ -112,12 +123,59 @@ def read_table(
     return Table(source, _names(rows[header]), [], [])
 
 
+def numbers_in(content: bytes, source: str, decimal: str | None, sheet: str | None) -> Table:
+    """From the first row of numbers on. `names` are those of the row above, if it is as wide."""
+    readings = _readings(content, source, sheet)
+    scores = {key: _tidiness(rows) for key, rows in readings.items()}
+    if content.startswith(_SPREADSHEET_MARKS) and sum(map(any, scores.values())) > 1:
+        listed = ", ".join(key for key, score in scores.items() if any(score))
+        raise ProblemError(f"{source} has data in {listed}. Name one.", "sheet")
+    rows = readings[max(scores, key=scores.__getitem__)]
+    lines = [n for n, row in enumerate(rows, 1) if _width(row) and not _is_remark(row)]
+    first = next((n for n, line in enumerate(lines) if _is_numbers(rows[line - 1])), None)
+    if first is None:
+        raise ProblemError(f"{source} has no rows of numbers. Give a table of numbers.", "data")
+    kept = [rows[line - 1] for line in lines[first:]]
+    width = max(map(_width, kept))
+    above = _names(rows[lines[first - 1] - 1]) if first else []
+    names = above if _width(above) >= max(width - 1, 2) else [""] * width
+    table = Table(source, (names + [""] * width)[:width], [], lines[first:], decimal)
+    for line, row in zip(table.lines, kept, strict=True):
+        if len(row) < width:
+            message = f"Row {line} of {source} has {len(row)} cells, but others have {width}."
+            raise ProblemError(f"{message} Make them all as long.", "data")
+    return replace(table, columns=[[row[n] for row in kept] for n in range(width)])
+
+
+def _tidiness(rows: Rows) -> tuple[int, int]:
+    """How many of the first rows are all numbers: without spaces inside those, and at all."""
+    found = [row for row in rows[: 2 * _MOST_TITLE_ROWS] if _is_numbers(row)]
+    return sum(all(len(str(cell).split()) < 2 for cell in row) for row in found), len(found)
+
+
+def _is_numbers(row: Sequence[Any]) -> bool:
+    cells = [cell for cell in row if _tidy(cell) not in _GAPS]
+    return bool(cells) and all(map(_is_numeric, cells))
+
+
+def _is_remark(row: Sequence[Any]) -> bool:
+    return bool(row and re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", str(row[0])))
+
+
+def _readings(content: bytes, source: str, sheet: str | None) -> dict[str, Rows]:
+    """Its sheets, or its rows by each separator that it might have."""
+    if content.startswith(_SPREADSHEET_MARKS):
+        return _sheets(content, source, sheet)
+    if sheet is not None:
+        raise ProblemError(f"{source} is not a spreadsheet. Leave this out.", "sheet")
+    return dict(_splittings(_text(content, source)))
+
+
 def _table(source: str, rows: Rows, header: int, decimal: str | None) -> Table:
     names, kept, lines = _names(rows[header]), list[list[Any]](), []
     for line, row in enumerate(rows[header + 1 :], header + 2):
-        is_remark = bool(row) and re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", str(row[0]))
         has_units = line == header + 2 and not any(map(_is_numeric, row))
-        if not _width(row) or is_remark or has_units or _names(row) == names:
+        if not _width(row) or _is_remark(row) or has_units or _names(row) == names:
             continue
         if _width(row) > _width(names) and any(map(_is_numeric, row[_width(names) :])):
             raise ProblemError(
@@ -132,10 +190,7 @@ def _table(source: str, rows: Rows, header: int, decimal: str | None) -> Table:
 
 
 def _text(content: bytes, source: str) -> str:
-    try:
-        text = decode(content)
-    except ProblemError:  # a legacy code page: they all agree on digits, so only a name can suffer
-        text = content.decode("cp1252", "replace").replace("\r\n", "\n").replace("\r", "\n")
+    text = decode_leniently(content)
     if "\0" in text:
         raise ProblemError(f"{source} is not text or a spreadsheet. Save it as CSV.", "data")
     return text.rstrip("\x1a")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rdlab.errors import SolverError
+from rdlab.formulas.operators import is_tangent_name
 from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry.mesh import Mesh
 from rdlab.model.formulas import Formulas
@@ -42,7 +43,8 @@ class Diffusivity:
         self.key, entries = balance.key_of("diffusion"), balance.diffusion
         self.program, self.scalar = formulas.program_of_all(entries), len(entries) == 1
         self.nonlinear = self.program.uses(*problem.species)
-        self.varies_inside = self.nonlinear or self.program.uses(*COORDINATES)
+        turns = any(map(is_tangent_name, self.program.inputs))
+        self.varies_inside = self.nonlinear or turns or self.program.uses(*COORDINATES)
         self._names = list(problem.species)
         # A jump inside an element needs many points. On a given mesh it is the user's to place.
         rough = self.program.discontinuous and self.program.uses(*COORDINATES)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rdlab.formulas.operators import is_tangent_name
 from rdlab.formulas.program import Program
-from rdlab.formulas.tree import COORDINATES, REGION
+from rdlab.formulas.tree import COORDINATES, ELEMENT, REGION
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
 from rdlab.model import symmetry
@@ -99,7 +99,10 @@ class Points:
     def place(self) -> dict[str, np.ndarray]:
         """What formulas know of these points."""
         axes = np.moveaxis(self.positions, -1, 0).copy()
-        return {**dict(zip(COORDINATES, axes, strict=False)), REGION: self._regions}
+        refinement = self.mesh.refinement
+        roots = refinement.roots[self.elements] if refinement else self.elements
+        numbers = {REGION: self._regions, ELEMENT: roots[:, None]}
+        return dict(zip(COORDINATES, axes, strict=False)) | numbers
 
     @cached_property
     def _regions(self) -> np.ndarray:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdlab.formulas.algebra import nodes
 from rdlab.formulas.intervals import Range, bounds
+from rdlab.formulas.operators import InComponents
 from rdlab.formulas.program import Program, Scope
-from rdlab.formulas.tree import COORDINATES, REGION, Field, walk
+from rdlab.formulas.tree import COORDINATES, ELEMENT, REGION, Field
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import Leaves
 from rdlab.geometry.refined import positions, sides_on_roots
@@ -89,10 +91,7 @@ class FieldSet:
         self.fields, self.boundary, self._scope, self.t = fields, fields[0].boundary, scope, t
         self.program = Program([field.tree for field in fields], scope)
         self.levels = np.zeros(len(fields))
-        # A picture or a Python function has none.
-        self.has_bounds = np.array(
-            [not any(isinstance(n, Field) for n in walk(f.tree)) for f in fields]
-        )
+        self.has_bounds = np.array([has_bounds(field.tree, scope) for field in fields])
 
     def count_from_medians(self, cells: Cells) -> None:
         """A feature then counts by its own size, however large the plain around it."""
@@ -106,6 +105,7 @@ class FieldSet:
         places = cells.places(local)
         variables = dict(zip(COORDINATES, np.moveaxis(places, -1, 0), strict=False))
         variables[REGION] = cells.leaves.first.regions[cells.roots, None].astype(float)
+        variables[ELEMENT] = cells.roots[:, None]
         outputs = self.program({**variables, "t": np.float64(self.t)})
         values = np.array([np.broadcast_to(output, places.shape[:2]) for output in outputs], float)
         return np.where(abs(values) < 1e150, values, 0) - self.levels[:, None, None]
@@ -152,6 +152,12 @@ class FieldSet:
         return np.array(
             [*(np.array(means) * cells.measures), values.min(axis=2), values.max(axis=2)]
         )
+
+
+def has_bounds(tree: Tree, scope: Scope) -> bool:
+    """A Python function has none, for one."""
+    parts = nodes(InComponents(scope)(tree))
+    return all(part.has_bounds for part in parts if isinstance(part, Field))
 
 
 def _batches(cells: Cells, rule: reference.Rule) -> list[Cells]:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 from rdlab.formulas.algebra import Substitution, names_in, nodes, over, total
 from rdlab.formulas.operators import InComponents, slope_name
 from rdlab.formulas.program import Scope
-from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, Call, Tree
+from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, Call, Tree, field_of
 
 Vector = tuple[Tree, ...]
 VOLUME = "@volume"
@@ -129,7 +129,7 @@ class Terms:
         """Whether a part that depends on the coordinates may jump."""
         return any(
             isinstance(node, Call)
-            and node.operation in DISCONTINUOUS
+            and (data.is_rough if (data := field_of(node)) else node.operation in DISCONTINUOUS)
             and not names_in(node).isdisjoint(COORDINATES)
             and not self.fields_in(node)
             for node in nodes(self.written_out(tree))

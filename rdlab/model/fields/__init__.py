@@ -1,0 +1,1 @@
+"""Names in formulas that stand for data: pictures, tables, arrays and the fields of a mesh."""

@@ -1,0 +1,175 @@
+"""A table of a quantity from place to place: rows with coordinates, or a matrix of values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rdlab.errors import ProblemError, suggest, warn_user
+from rdlab.formulas.tree import COORDINATES
+from rdlab.readers.attachments import File
+from rdlab.readers.meshes.indexing import number_rows
+from rdlab.readers.tables import Table, numbers_in, table_in
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
+_SPELLINGS = {"time": "t", "position": "x", "distance": "x"}
+_SPELLINGS |= {f"points:{number}": axis for number, axis in enumerate(COORDINATES)}  # ParaView's
+_RADIAL = {"r": "x", "radius": "x"}
+_UNITS = re.compile(r"\s*(\(.*\)|\[.*\]|/\s*[^\W\d]+)$")
+
+Box = Sequence[tuple[float, float]]
+
+
+class Samples(NamedTuple):
+    axes: tuple[str, ...]
+    points: np.ndarray  # (row, axis), each once
+    values: np.ndarray
+
+
+def read(
+    file: File,
+    box: Box,
+    is_radial: bool,
+    name: str,
+    column: str,
+    decimal: str | None,
+    sheet: str | None,
+) -> Samples | np.ndarray:
+    """The values are in `column`, or in that called `name`, or in the only one there is.
+
+    A matrix without coordinates is an array, with NaN for its gaps.
+    """
+    spellings = _SPELLINGS | {axis: axis for axis in (*COORDINATES, "t")}
+    spellings |= _RADIAL if is_radial else {}
+    source = f"'{file.base_name}'"
+
+    def axes_in(names: Sequence[str]) -> dict[int, str]:
+        own = (name, column)
+        bare = {n: _bare(each) for n, each in enumerate(names) if each not in own}
+        return {n: spellings[each] for n, each in bare.items() if each in spellings}
+
+    def is_header(names: Sequence[str]) -> bool:
+        words = [each for each in names if re.search(r"[^\W\d_eE]|^[eE]", each)]
+        return len(words) > 1 and bool(axes_in(names)) and len(words) == sum(map(bool, names))
+
+    table = table_in(file.content, source, is_header, decimal, sheet)
+    if table.columns:
+        return _with_header(table, axes_in(table.names), len(box), name, column)
+    return _without_header(numbers_in(file.content, source, decimal, sheet), box, name, column)
+
+
+def _bare(name: str) -> str:
+    return _UNITS.sub("", name).lower()
+
+
+def _with_header(table: Table, axes: dict[int, str], count: int, name: str, column: str) -> Samples:
+    if len(set(axes.values())) < len(axes):
+        listed = ", ".join(table.names[n] for n in axes)
+        raise ProblemError(f"{table.source} has a coordinate twice, among {listed}. Rename one.")
+    spare = [n for n, axis in axes.items() if axis in COORDINATES[count:]]
+    axes = {n: axis for n, axis in axes.items() if n not in spare}
+    others = [n for n, each in enumerate(table.names) if each and n not in (*axes, *spare)]
+    wanted = column or name
+    chosen = (
+        [n for n in others + spare if table.names[n] == wanted]
+        or [n for n in others + spare if _UNITS.sub("", table.names[n]) == wanted]
+        or [n for n in others + spare if _bare(table.names[n]) == _bare(wanted)]
+        or ([] if column else others or spare)
+    )
+    if len(chosen) != 1 or not axes:
+        names = [table.names[n] for n in others + spare]
+        raise ProblemError(
+            f"{table.source} needs coordinates and one column of values. Call that "
+            f"{wanted!r:.40}, or give its name as column = \"...\". {suggest(wanted, names)}"
+        )
+    for n in spare:
+        if n != chosen[0] and np.ptp(np.nan_to_num(table.numbers(n))):
+            message = f"{table.source} has a column {table.names[n]!r}, but the domain has no such"
+            raise ProblemError(f"{message} axis. Remove that column.")
+    return _samples(table, axes, chosen[0])
+
+
+def _samples(table: Table, axes: dict[int, str], column: int) -> Samples:
+    values = table.numbers(column)
+    rows = np.flatnonzero(~np.isnan(values))
+    points = np.column_stack([table.numbers(n) for n in axes])[rows]
+    if not len(rows):
+        raise ProblemError(f"{table.source} has no values. Give it rows of numbers.")
+    for row, axis in np.argwhere(np.isnan(points))[:1]:
+        raise table.fault(list(axes)[axis], rows[row], "is empty beside a value. Fill it in")
+    _, firsts, same = np.unique(number_rows(points), True, True)
+    for row in np.flatnonzero(values[rows] != values[rows[firsts]][same])[:1]:
+        raise ProblemError(
+            f"Rows {table.lines[rows[firsts[same[row]]]]} and {table.lines[rows[row]]} of "
+            f"{table.source} have the same {' and '.join(axes.values())} but different values. "
+            "Keep one, or their mean; for a jump, move one a little."
+        )
+    _note_gaps(table, np.isnan(values))
+    return Samples(tuple(axes.values()), points[firsts], values[rows[firsts]])
+
+
+def _note_gaps(table: Table, gaps: np.ndarray) -> None:
+    if gaps.any():
+        warn_user(
+            f"{table.source} lacks {gaps.sum()} of its values, the first in row "
+            f"{table.lines[np.nonzero(gaps)[0][0]]}. They are filled in from those around them."
+        )
+
+
+def _without_header(table: Table, box: Box, name: str, column: str) -> Samples | np.ndarray:
+    header = ", ".join([*COORDINATES[: len(box)], name])
+    words = [each for each in table.names if each]
+    is_numbered = [re.sub(r"^\D*", "", each) for each in words] == list(
+        map(str, range(1, len(words) + 1))
+    )
+    has_labels = bool(words) and not table.names[0] and not is_numbered
+    if column or (words and not is_numbered and not has_labels):
+        raise ProblemError(
+            f"{table.source} has no column of coordinates. Give it a header such as: {header}. "
+            f"Its columns: {', '.join(words[:12]) or 'unnamed'}."
+        )
+    matrix = np.column_stack([table.numbers(n) for n in range(len(table.columns))])
+    if np.isnan(matrix).all():
+        raise ProblemError(f"{table.source} has no values. Give it rows of numbers.")
+    if words and not table.names[0]:  # R numbers the rows too
+        matrix = matrix[:, 1:]
+    elif min(matrix.shape) > 1 and np.isnan(matrix[0, 0]) and _are_labels(matrix):
+        top, side, matrix = matrix[0, 1:], matrix[1:, 0], matrix[1:, 1:]
+        if not all(np.array_equal(each, np.arange(len(each))) for each in (top, side)):
+            return _labelled(table, top, side, matrix, len(box))
+    elif matrix.shape[1] == len(box) + 1 and len(matrix) > 1 and _are_places(matrix[:, :-1], box):
+        return _samples(table, dict(enumerate(COORDINATES[: len(box)])), len(box))
+    elif matrix.shape[1] == len(box) + 1 and len(matrix) > 2 * matrix.shape[1]:
+        raise ProblemError(
+            f"{table.source} may be a narrow matrix, or points that do not fill the domain. For "
+            f"points, give it a header such as: {header}."
+        )
+    _note_gaps(table, np.isnan(matrix))
+    return matrix.ravel() if len(box) == 1 == min(matrix.shape) else matrix
+
+
+def _are_labels(matrix: np.ndarray) -> bool:
+    steps = np.diff(matrix[0, 1:]), np.diff(matrix[1:, 0])
+    return all((each > 0).all() or (each < 0).all() for each in steps)
+
+
+def _are_places(points: np.ndarray, box: Box) -> bool:
+    """Whether they about fill the domain. A square table of three is taken for a matrix."""
+    low, high = np.transpose(box)
+    misses = np.maximum(abs(points.min(axis=0) - low), abs(points.max(axis=0) - high))
+    return bool(len(box) == 1 or (len(points) > len(box) + 1 and (misses < (high - low) / 4).all()))
+
+
+def _labelled(
+    table: Table, top: np.ndarray, side: np.ndarray, matrix: np.ndarray, count: int
+) -> Samples:
+    """With x along the first row, and y down the first column."""
+    if count == 1:
+        raise ProblemError(f"{table.source} is a matrix. Give it the columns x, t and a value.")
+    known = ~np.isnan(matrix)
+    _note_gaps(table, np.pad(~known, [(1, 0), (0, 0)]))
+    points = np.stack(np.meshgrid(top, side), axis=-1)
+    return Samples(COORDINATES[:2], points[known], matrix[known])
