@@ -14,6 +14,7 @@ from rdlab.formulas.tensors import is_matrix
 from rdlab.formulas.tree import DEFAULT_REGION, REGION, Call, Tree, call
 from rdlab.model import initial, symmetry
 from rdlab.model.fields.given import meanings
+from rdlab.model.tracing import Inequality
 from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:
@@ -120,6 +121,12 @@ class Formulas:
             return call("where", first, among(low, middle), among(middle, high))
 
         return among(0, len(choices)) if choices else default
+
+    def inequality(self, text: str, fields: Any) -> Inequality:
+        try:
+            return Inequality.meaning(text, InComponents(self.scope)(self.tree(text)), fields)
+        except ProblemError as error:
+            raise ProblemError(error.reason, "domain.inside") from None
 
     def tensor_entries(self, value: Any) -> list[Tree]:
         """One tree for a scalar diffusivity; otherwise its matrix, row by row."""

@@ -34,6 +34,7 @@ def uses(problem: Problem, dimension: int) -> Iterator[Use]:
     place = (*COORDINATES[:dimension], "t")
     state = (*place, *problem.species)
     anything = (*state, "operators")
+    yield Use("domain.inside", problem.domain.inside or None, place[:2])
     for name, text in problem.definitions.items():
         yield Use(f"definitions.{name}", text, (*anything, "random()"))
     for name, species in problem.species.items():
@@ -65,7 +66,8 @@ def _names_a_picture(problem: Problem) -> bool:
     """Whether `view.field` does, rather than being a formula."""
     field = problem.view.field
     is_recorded = field == "activation" and problem.activation is not None
-    return (field in _PICTURES or is_recorded) and field not in problem.definitions
+    is_own = field in problem.definitions or field in problem.fields
+    return (field in _PICTURES or is_recorded) and not is_own
 
 
 def _names_used(problem: Problem) -> Iterator[tuple[str, float | str, str]]:
@@ -88,7 +90,7 @@ def check_names(problem: Problem) -> None:
     if not problem.species:
         raise ProblemError("Give at least one species, such as [species.u].", "species")
     owners: dict[str, str] = {}
-    for table in ("parameters", "definitions", "species"):
+    for table in ("parameters", "definitions", "fields", "species"):
         for name in getattr(problem, table):
             key = f"{table}.{name}"
             if not (name.isidentifier() and re.fullmatch(r"\w+", name)):
@@ -101,7 +103,8 @@ def check_names(problem: Problem) -> None:
 
 
 def check_references(problem: Problem) -> None:
-    known = [*problem.species, *problem.parameters, *problem.definitions, *COORDINATES, "t", "pi"]
+    known = [*problem.species, *problem.parameters, *problem.definitions, *problem.field_names]
+    known += [*COORDINATES, "t", "pi"]
     needs: dict[str, list[str]] = {name: [] for name in problem.definitions}
     for key, formula, name in _names_used(problem):
         if name not in known:

@@ -15,6 +15,8 @@ from rdlab.errors import ProblemError
 from rdlab.model import checks, names, packing
 from rdlab.model.cell import Cell, expand, has_voltage
 from rdlab.model.domain import SHAPE_KEYS, Domain, domain_table
+from rdlab.model.fields.given import GivenField, field_names
+from rdlab.model.formulas import Formulas
 from rdlab.model.numerics import Numerics, numerics_of
 from rdlab.model.sections import (
     CONDITIONS,
@@ -40,6 +42,7 @@ _ALTERNATIVES = {
     "domain.geometry": tuple(f"domain.{key}" for key in (*SHAPE_KEYS, "file")),
     "domain.shape": ("domain.file", "domain.geometry"),
 }
+_BARE = {"parameters": "value", "fields": "file"}  # the key that an entry may be given without
 # These drop a None themselves, after checking that its key is spelt right.
 _CHECKED_TABLES = ("", "domain", "time", "space", "adapt", "front", "activation", "view", "cell")
 
@@ -70,6 +73,7 @@ class Problem(Table):
     domain: Annotated[Domain, BeforeValidator(domain_table)]
     parameters: Named[Parameter] = FrozenDict()
     definitions: Named[Formula] = FrozenDict()
+    fields: Named[GivenField] = FrozenDict()
     species: Named[Species] = FrozenDict()
     stimulus: tuple[Stimulus, ...] = ()
     time: Time
@@ -87,6 +91,11 @@ class Problem(Table):
             written = {key: getattr(self, key) for key in ("species", "parameters", "definitions")}
             self._origin = _Origin(written=written)
             self.__dict__.update(expand(self.cell.model, **written))
+        if self.domain.inside:
+            names.check_names(self)
+            names.check_references(self)
+            meant = Formulas(self).inequality(self.domain.inside, self.fields)
+            self.__dict__["domain"] = self.domain.bounded_by(meant)
         checks.check(self)
         if self.cell:  # a misspelt constant of the model would otherwise change nothing
             names.check_used(self, self._origin.written, self.cell.model)
@@ -101,6 +110,11 @@ class Problem(Table):
     def numerics(self) -> Numerics:
         """The numerical settings, with rdlab's choices for those that are left out."""
         return numerics_of(self)
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """The names in formulas that stand for data: those of `fields`, and the mesh's own."""
+        return field_names(self)
 
     @property
     def order_range(self) -> tuple[int, int]:
@@ -167,8 +181,9 @@ def _assign(entries: dict[str, Any], key: str, value: Any) -> None:
         elif value is None and part not in table:
             return
         else:
-            if path[:depth] == ["parameters"] and not isinstance(table.get(part, {}), dict):
-                table[part] = {"value": table[part]}
+            bare = _BARE.get(".".join(path[:depth]))
+            if bare and not isinstance(table.get(part, {}), dict):
+                table[part] = {bare: table[part]}
             table = table.setdefault(part, {})
         if not isinstance(table, dict | list):
             raise ProblemError(f"'{part}' is a single value, not a table. Set it whole.", key)
