@@ -65,6 +65,16 @@ def block(
     return CellBlock(SIMPLICES[dimension], dimension, nodes[:, columns], name, 2, rows)
 
 
+def midpoints(points: np.ndarray, edges: np.ndarray, extra: np.ndarray) -> np.ndarray:
+    """Of the `extra` nodes of cells, that on each of their `edges` (cell, edge, end).
+
+    Programs differ in the order of those nodes, so each edge takes the column that is nearest.
+    """
+    some = slice(None, None, len(edges) // 1000 + 1)
+    gaps = points[edges[some]].mean(axis=2)[:, :, None] - points[extra[some]][:, None]
+    return extra[:, np.linalg.norm(gaps, axis=3).sum(axis=0).argmin(axis=1)]
+
+
 def by_size(sizes: np.ndarray, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Cells whose nodes follow one another: the numbers and the nodes of those of each size."""
     starts = np.cumsum(sizes) - sizes

@@ -59,7 +59,7 @@ def explained(name: str) -> Iterator[None]:
         message = f"Reading '{name}' needs another package. Run: pip install {error.name}"
         raise ProblemError(message) from None
     except Exception as error:
-        fault = "It is cut off or damaged, or is not what its suffix says"
+        fault = "It is cut off or damaged, or has a kind of cell or section that is not supported"
         if isinstance(error, KeyError) and re.fullmatch(r"'(wedge|pyramid)\d+'", str(error)):
             fault = f"Its {error} cells cannot be read from this format"
         message = f"Cannot read '{name}' as a mesh. {fault}. Save it again, best as .vtu."

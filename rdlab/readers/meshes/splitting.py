@@ -15,13 +15,13 @@ import numpy as np
 
 from rdlab.errors import ProblemError
 from rdlab.readers.meshes import faults
-from rdlab.readers.meshes.raw import EDGES, SIMPLICES, CellBlock, RawMesh, block
+from rdlab.readers.meshes.raw import EDGES, SIMPLICES, CellBlock, RawMesh, block, midpoints
 
 _MOST_CORNERS = 1000
 
 
 class _Shape(NamedTuple):
-    """Digits number the corners. `edges` are in the order of a quadratic cell's extra nodes."""
+    """Digits number the corners."""
 
     corners: int
     faces: str
@@ -145,12 +145,15 @@ class _Cutter:
     def _midpoints(self, cells: np.ndarray, simplices: np.ndarray, shape: _Shape) -> np.ndarray:
         """Of each simplex's edges, by the serendipity map of the quadratic cell that it is in."""
         edges = np.array(_digits(shape.edges))
-        bulges = self.points[cells[:, shape.corners + np.arange(len(edges))]]
-        bulges = bulges - self.points[cells[:, edges]].mean(axis=2)
+        middles = midpoints(self.points, cells[:, edges], cells[:, shape.corners :])
+        bulges = self.points[middles] - self.points[cells[:, edges]].mean(axis=2)
         matches = simplices[:, :, None] == cells[:, None, : shape.corners]
         local = np.where(matches.any(axis=2), matches.argmax(axis=2), shape.corners)
         ends = np.array(EDGES[: 3 if simplices.shape[1] == 3 else 6])
         shifts = _bulge_weights(shape)[local[:, ends[:, 0]], local[:, ends[:, 1]]] @ bulges
+        for face in _digits(shape.faces) if self.points.shape[1] == 3 else ():
+            if len(face) == 4:
+                shifts += _warps(self.points[cells[:, face]], face, local[:, ends])
         added = self._added(simplices[:, ends].reshape(-1, 2), shifts.reshape(-1, shifts.shape[2]))
         return added.reshape(len(simplices), -1)
 
@@ -170,6 +173,14 @@ def _bulge_weights(shape: _Shape) -> np.ndarray:
         else:
             weights[a, b] = [(edge <= face) / 2 if face else 1 / 4 for edge in edges]
     return weights
+
+
+def _warps(corners: np.ndarray, face: list[int], ends: np.ndarray) -> np.ndarray:
+    """From the middle of a face's diagonal up to the face, for the edges that are one."""
+    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
+    heights = np.vecdot(corners[:, 1] - corners[:, 0], normals) / (np.vecdot(normals, normals) + 1e-300)
+    first, second = (np.isin(ends, face[n::2]).all(axis=2) for n in (0, 1))
+    return (first / 2 - second / 2)[..., None] * (heights[:, None] * normals)[:, None]
 
 
 def _triangles(points: np.ndarray, polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

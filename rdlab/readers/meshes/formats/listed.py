@@ -64,7 +64,9 @@ def _read_triangle(parts: Parts) -> RawMesh:
     table = table_of(lines, 1 + size + attributes, "the .ele file")
     cells = table[:, 1 : 1 + size].astype(int) - base
     if size > 4:
-        cells = _midpoints_in_order(points, cells, dimension)
+        corners, extra = np.split(cells, [dimension + 1], axis=1)
+        edges = corners[:, np.array(raw.EDGES[: extra.shape[1]])]
+        cells = np.hstack([corners, raw.midpoints(points, edges, extra)])
     whole = raw.block(kind, dimension, cells, rows=np.arange(len(cells)))
     on_cells = {f"attribute_{n + 1}": table[:, 1 + size + n] for n in range(attributes)}
     is_tagged = attributes and not (table[:, 1 + size] % 1).any()
@@ -76,14 +78,6 @@ def _read_triangle(parts: Parts) -> RawMesh:
             on_cells |= _directions(_counted(parts, suffix)[1], count, axes, len(cells), suffix)
     fields = raw.fields(on_cells, len(cells), False) + raw.fields(on_points, len(points), True)
     return RawMesh(points, blocks, fields)
-
-
-def _midpoints_in_order(points: np.ndarray, cells: np.ndarray, dimension: int) -> np.ndarray:
-    """Programs that write these files differ in the order, so each edge takes the nearest."""
-    corners, extra = np.split(cells, [dimension + 1], axis=1)
-    middles = points[corners[:, np.array(raw.EDGES[: extra.shape[1]])]].mean(axis=2)
-    gaps = np.linalg.norm(middles[:, :, None] - points[extra][:, None], axis=3)
-    return np.hstack([corners, extra[:, gaps.sum(axis=0).argmin(axis=1)]])
 
 
 def _marked_facets(

@@ -103,7 +103,7 @@ def read_legacy(content: bytes) -> RawMesh:
     arrays: dict[str, Arrays] = {"POINT_DATA": {}, "CELL_DATA": {}}
     current: Arrays = {}
     count = 0
-    while words := _words(stream):
+    while words := stream.words():
         key = words[0].upper()
         if key == "POINTS":
             points = _array(stream, words[2], int(words[1]), 3)
@@ -122,15 +122,16 @@ def read_legacy(content: bytes) -> RawMesh:
     return _mesh(points, ordered, *arrays.values())
 
 
-def _words(stream: Stream) -> list[str]:
-    """Of the next line, past any notes on the array before it."""
-    while (words := stream.words()) == ["METADATA"]:
-        end = re.compile(rb"\n[ \t\r]*\n|\Z").search(stream.content, stream.position - 1)
-        stream.position = end.end() if end else len(stream.content)
-    return words
-
-
 def _array(stream: Stream, kind: str, count: int, components: int) -> np.ndarray:
+    """Notes may follow it: a line for each component's name, even none, and more up to a gap."""
+    found = _values(stream, kind, count, components)
+    notes = rb"\s*METADATA\r?\n(COMPONENT_NAMES\r?\n(.*\n){%d})?(\S.*\n)*" % min(components, 9999)
+    if match := re.compile(notes).match(stream.content, stream.position):
+        stream.position = match.end()
+    return found
+
+
+def _values(stream: Stream, kind: str, count: int, components: int) -> np.ndarray:
     kind = kind.lower()
     if kind == "bit" and stream.byte_order:
         bits = np.unpackbits(stream.numbers("u1", (count * components + 7) // 8).astype(np.uint8))
@@ -159,7 +160,7 @@ def _cell_list(stream: Stream, count: int, total: int) -> tuple[np.ndarray, np.n
     """The cells' sizes, and their nodes."""
     if re.compile(rb"\s*OFFSETS").match(stream.content, stream.position):
         offsets = _array(stream, stream.words()[1], count, 1)[:, 0]
-        return np.diff(offsets), _array(stream, _words(stream)[1], total, 1)[:, 0]
+        return np.diff(offsets), _array(stream, stream.words()[1], total, 1)[:, 0]
     numbers = stream.numbers("i4", total)
     listed, starts = numbers.tolist(), [0]
     for _ in range(min(count, total)):
@@ -172,7 +173,7 @@ def _attributes(stream: Stream, key: str, words: list[str], count: int) -> Array
     if key == "FIELD":
         found = {}
         for _ in range(int(words[1])):
-            if (line := _words(stream)) != ["NULL_ARRAY"]:
+            if (line := stream.words()) != ["NULL_ARRAY"]:
                 found[unquote(line[0])] = _array(stream, line[3], int(line[2]), int(line[1]))
         return found
     if key == "SCALARS":
