@@ -11,7 +11,16 @@ from functools import reduce
 
 import numpy as np
 
-from rdlab.formulas.tree import DISCONTINUOUS, FUNCTIONS, LOOKUP, OPERATORS, Call, Tree, call, field_of
+from rdlab.formulas.tree import (
+    DISCONTINUOUS,
+    FUNCTIONS,
+    LOOKUP,
+    OPERATORS,
+    Call,
+    Tree,
+    call,
+    field_of,
+)
 
 
 def apply(operation: str, *arguments: Tree) -> Tree:

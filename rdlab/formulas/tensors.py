@@ -35,8 +35,8 @@ def fibres(
         for other, its_square in earlier:
             share = over(dot(direction, other), its_square)
             direction = [minus(a, product(share, b)) for a, b in zip(direction, other, strict=True)]
-        least = total([product(_VANISHING, dot(whole, whole)), 1e-200])
-        square = apply("max", dot(direction, direction), least)
+        least = product(_VANISHING, dot(whole, whole))
+        square = apply("max", apply("max", dot(direction, direction), least), 1e-200)
         earlier.append((direction, square))
         excess = over(minus(along, across), square)
         for i, j in upper:
@@ -60,11 +60,18 @@ def operated(operation: str, arguments: Sequence[Tree], size: int) -> Tree:
             return call("vector", *(dot(row, parts[1]) for row in rows))
         case ("*", "", "matrix") | ("*" | "/", "matrix", "") | ("negative", "matrix"):
             pass
-        case ("+" | "-", "" | "matrix", "" | "matrix") | ("where", "", "" | "matrix", "" | "matrix"):
+        case ("+" | "-", "" | "matrix", "" | "matrix") | (
+            "where",
+            "",
+            "" | "matrix",
+            "" | "matrix",
+        ):
             for number in (-2, -1):  # a number is the same in all directions
                 if not kinds[number]:
                     diagonal = range(0, size**2, size + 1)
-                    parts[number] = [parts[number][0] if n in diagonal else 0.0 for n in range(size**2)]
+                    parts[number] = [
+                        parts[number][0] if n in diagonal else 0.0 for n in range(size**2)
+                    ]
         case _:
             raise ProblemError(MISPLACED)
     return call("matrix", *(apply(operation, *entries) for entries in zip(*parts, strict=True)))

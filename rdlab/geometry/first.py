@@ -29,7 +29,7 @@ _CURVE_ORDERS = {2: 6, 3: 4}
 def first_mesh(problem: Problem) -> Mesh:
     domain = problem.domain
     sides = np.diff(domain.bounds)[:, 0]
-    if not domain.x:
+    if not domain.is_box:
         h = float(sides.max()) / (4 if domain.is_surface else _CURVED_ACROSS[domain.dimension])
         h = min(h, 1.5 * (domain.tube_radius or h))
         return mesh_shape(domain.model_copy(update={"h": h}), _CURVE_ORDERS[domain.dimension])

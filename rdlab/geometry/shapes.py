@@ -20,6 +20,13 @@ from rdlab.geometry import surfaces
 from rdlab.geometry.mesh import Mesh, assemble
 from rdlab.geometry.native import from_ngsolve
 from rdlab.geometry.structured import structured_mesh, ticks
+from rdlab.geometry.traced import (
+    along_outline,
+    mesher_options,
+    sizes_at_bends,
+    sizes_at_folds,
+    traced_shape,
+)
 from rdlab.model import polygons
 from rdlab.model.domain import DEFAULT_REGION, SIDES, Domain, Region
 from rdlab.readers.meshes.objects import NETGEN, SERIAL
@@ -37,6 +44,7 @@ class _UnitDomain:
         self.origin = domain.bounds[:, 0] * (domain.radius is None)
         self.low, self.high = self.place(domain.bounds.T)
         self.h = min(float(f"{domain.mesh_size / self.scale:.10g}"), 1.0)
+        self.local_sizes = sizes_at_bends(domain.tracing, self.place) if domain.tracing else []
         self.radius, self.inner_radius, self.tube_radius = (
             round((length or 0) / self.scale, 12)
             for length in (domain.radius, domain.inner_radius, domain.tube_radius)
@@ -93,7 +101,7 @@ def _whole_surface(unit: _UnitDomain, curve_order: int) -> Mesh:
 def _sound_mesh(unit: _UnitDomain, curve_order: int) -> Mesh:
     """Netgen takes h only as a guide, and returns what it has even when it fails."""
     fault = "its elements fold over or leave gaps"
-    for _ in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         try:
             mesh = _mesh_with_netgen(unit, curve_order)
         except Exception as error:
@@ -101,7 +109,10 @@ def _sound_mesh(unit: _UnitDomain, curve_order: int) -> Mesh:
             break
         if not (len(mesh.folded()) or _has_half_period_edge(unit, mesh) or _has_gaps(unit, mesh)):
             return mesh
-        unit.h *= 0.85
+        if unit.domain.tracing and len(folded := mesh.folded()):
+            unit.local_sizes += sizes_at_folds(mesh, folded, 0.5 * 0.8**attempt)
+        else:
+            unit.h *= 0.85
         if len(mesh) > 100_000:
             break
     message = f"Netgen could not mesh it ({fault}). Try a smaller h, or widen its thinnest part."
@@ -147,11 +158,17 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
         _join(unit, sides, axis)
     geometry = occ.OCCGeometry(shape, dim=domain.space_dimension)
     # Netgen would follow a curved solid as closely as if its elements were straight.
-    options = {"curvaturesafety": 1.0} if domain.radius and domain.space_dimension == 3 else {}
+    options: dict[str, Any] = (
+        {"curvaturesafety": 1.0} if domain.radius and domain.space_dimension == 3 else {}
+    )
+    if domain.tracing:
+        options = mesher_options(unit.local_sizes)
     generated = geometry.GenerateMesh(maxh=unit.h, **SERIAL, **options)
     if not len(generated.Elements2D() if domain.dimension == 2 else generated.Elements3D()):
         raise RuntimeError("it made no elements")
     native = ngsolve.Mesh(generated)
+    if domain.tracing:
+        return along_outline(from_ngsolve(native), domain.tracing, unit.place, curve_order)
     if not domain.radius:
         return from_ngsolve(native)
     native.Curve(curve_order)
@@ -168,6 +185,8 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
 
 def _outline(unit: _UnitDomain) -> Any:
     domain = unit.domain
+    if domain.tracing:
+        return traced_shape(domain.tracing, unit.place)
     if domain.radius:
         whole = _round_shape(unit, unit.radius)
         return whole - _round_shape(unit, unit.inner_radius) if unit.inner_radius else whole
@@ -253,7 +272,9 @@ def _centre(side: Any, dimension: int) -> np.ndarray:
 
 def _side_name(unit: _UnitDomain, side: Any) -> str:
     domain = unit.domain
-    if domain.x:
+    if domain.tracing:
+        return side.name or "interface"
+    if domain.is_box:
         centre = _centre(side, domain.dimension)
         for axis in range(domain.dimension):
             for name, level in zip(SIDES[COORDINATES[axis]], (unit.low, unit.high), strict=True):

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rdlab import limits
 from rdlab.errors import ProblemError, suggest
+from rdlab.formulas.operators import InComponents
+from rdlab.formulas.tensors import is_matrix
 from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
-from rdlab.model.formulas import Formulas, is_formula, leaves
+from rdlab.model.formulas import Formulas, is_formula, leaves, tree_of
 from rdlab.model.initial import is_lost
 from rdlab.model.names import DOMINANT as DOMINANT
 from rdlab.model.names import Use, check_names, check_references, uses
@@ -98,8 +101,11 @@ def _check_formula(
     key: str, formula: float | str, variables: Sequence[str], formulas: Formulas
 ) -> None:
     try:
+        is_tensor = ".diffusion" in key and is_matrix(
+            InComponents(formulas.scope)(tree_of(formula))
+        )
         program = formulas.program_of_all(
-            formulas.components(formula, key.startswith("definitions."))
+            formulas.components(formula, key.startswith("definitions.") or is_tensor)
         )
     except ProblemError as error:
         raise ProblemError(error.reason, key) from None
@@ -143,7 +149,9 @@ def _check_field(key: str, value: Any, formulas: Formulas) -> None:
     else:
         point = domain.points[0] if domain.points else domain.bounds.mean(axis=1)
     try:
-        formulas.program(value)(dict(zip(COORDINATES, np.outer(point, np.ones(5)), strict=False)))
+        formulas.program(value)(
+            dict(zip(COORDINATES, np.outer(point, np.ones(5)), strict=False), t=0.0)
+        )
     except ProblemError as error:
         raise ProblemError(error.reason, key) from error.__cause__
 
@@ -177,20 +185,25 @@ def _check_diffusion(key: str, value: Any, formulas: Formulas) -> None:
         for region, entry in value.items():
             _check_diffusion(f"{key}.{region}", entry, formulas)
         return
-    rows = value if isinstance(value, tuple) else ((value,),)
     dimension = formulas.scope.dimension
-    if isinstance(value, tuple) and len(rows) != dimension:
+    if isinstance(value, tuple) and len(value) != dimension:
         raise ProblemError(f"The matrix must be {dimension} x {dimension}, like the domain.", key)
-    program = formulas.program(*(entry for row in rows for entry in row))
+    try:
+        rows = value if isinstance(value, tuple) else None
+        program = formulas.program(*chain(*rows)) if rows else formulas.program_of_parts(value)
+    except ProblemError as error:
+        raise ProblemError(error.reason, key) from None
     if program.inputs:
         return  # checked wherever it is evaluated
-    matrix = np.reshape(program({}), (len(rows), len(rows)))
+    entries = program({})
+    matrix = np.reshape(entries, (math.isqrt(len(entries)), -1))
+    is_tensor = bool(rows) or matrix.size > 1
     if abs(matrix - matrix.T).max() > 1e-10 * abs(matrix).max():
         raise ProblemError(f"{matrix.tolist()} is not symmetric. Make it so.", key)
     if matrix.any() and np.linalg.eigvalsh(matrix)[0] <= 0:
-        shown = matrix.tolist() if isinstance(value, tuple) else f"{matrix[0, 0]:g}"
+        shown = matrix.tolist() if is_tensor else f"{matrix[0, 0]:g}"
         raise ProblemError(
-            f"{shown} is not positive{' definite' * isinstance(value, tuple)}. A diffusivity must "
+            f"{shown} is not positive{' definite' * is_tensor}. A diffusivity must "
             "be positive, or 0 where the species does not diffuse.",
             key,
         )

@@ -12,8 +12,20 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from rdlab import limits
 from rdlab.errors import ProblemError, suggest
 from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
-from rdlab.model import polygons, symmetry
-from rdlab.model.table import FrozenDict, Interval, Named, Point, Positive, Table, Whole
+from rdlab.model import outlines, polygons, symmetry, tracing
+from rdlab.model.table import (
+    FrozenDict,
+    Interval,
+    Named,
+    Number,
+    Point,
+    Positive,
+    Table,
+    Whole,
+    formula,
+)
+from rdlab.model.tracing import Inequality, Tracing
+from rdlab.readers import pictures
 from rdlab.readers.attachments import File, attach
 from rdlab.readers.meshes import objects
 from rdlab.readers.meshes.data import MeshData, mesh_data, periodic_mesh_data
@@ -36,6 +48,8 @@ _SHAPES = {
     "disk": _Shape(2, ("radius",)),
     "annulus": _Shape(2, ("radius", "inner_radius")),
     "polygon": _Shape(2, ("points",), ("holes",)),
+    "image": _Shape(2, ("image",), ("x", "y", "threshold", "invert")),
+    "inequality": _Shape(2, ("inside", "x", "y")),
     "ball": _Shape(3, ("radius",), ("inner_radius",)),
     "cylinder": _Shape(3, ("radius", "z"), ("inner_radius",)),
     "sphere": _Shape(2, ("radius",), ("z",), is_surface=True),
@@ -51,6 +65,10 @@ SHAPE_KEYS = (
     "tube_radius",
     "points",
     "holes",
+    "image",
+    "threshold",
+    "invert",
+    "inside",
     "regions",
     "structured",
 )
@@ -81,6 +99,14 @@ def _file(name: Any) -> File:
     return file
 
 
+def _image(value: Any) -> File:
+    if isinstance(value, np.ndarray):
+        value = pictures.of_array(value)
+    file = pictures.picture_file(value) if hasattr(value, "getbands") else attach(value)
+    file.derive(tracing.aspect)
+    return file
+
+
 def _geometry(value: Any) -> objects.Geometry:
     return value if isinstance(value, objects.Geometry) else objects.Geometry(value)
 
@@ -106,6 +132,10 @@ class Domain(Table):
     tube_radius: Positive | None = None
     points: tuple[Point, ...] = ()
     holes: tuple[tuple[Point, ...], ...] = ()
+    image: Annotated[Any, PlainValidator(_image)] = None
+    threshold: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    invert: StrictBool = False
+    inside: Annotated[Any, PlainValidator(lambda text: str(formula(text)))] = None
     symmetry: Literal["", "cylindrical", "spherical", "axial"] = ""
     h: Positive | None = None
     structured: StrictBool = False
@@ -126,6 +156,30 @@ class Domain(Table):
         if self.periodic:
             return file.derive(periodic_mesh_data, tuple(sorted(set(self.periodic))))
         return file.derive(mesh_data)
+
+    @property
+    def is_box(self) -> bool:
+        """An interval, a rectangle or a box."""
+        return bool(self.x) and not (self.image or self.inside)
+
+    @property
+    def tracing(self) -> Tracing | None:
+        """Of a picture or an inequality. That has none until its problem has given it a meaning."""
+        if not (self.image or isinstance(self.inside, Inequality)):
+            return None
+        box = tuple(map(tuple, self.bounds.tolist()))
+        if self.image:
+            return self.image.derive(tracing.of_picture, box, self.threshold, self.invert)
+        return tracing.of_inequality(self.inside, box)
+
+    def bounded_by(self, inequality: Inequality) -> Domain:
+        """With its `inside` traced."""
+        domain = self.model_copy(update={"inside": inequality})
+        try:
+            domain._check_outline()
+        except ProblemError as error:
+            raise ProblemError(error.reason, "domain.inside") from None
+        return domain
 
     @property
     def dimension(self) -> int:
@@ -151,13 +205,17 @@ class Domain(Table):
 
     @property
     def bounds(self) -> np.ndarray:
-        """The bounding box: a row (low, high) for each axis."""
+        """The bounding box: a row (low, high) for each axis. For a picture, its frame."""
         if data := self.mesh_data:
             return data.bounds
         if self.radius:
             return self._round_bounds(self.radius)
         if self.points:
             return np.array([np.min(self.points, axis=0), np.max(self.points, axis=0)]).T
+        if self.image:
+            aspect = self.image.derive(tracing.aspect)
+            x = self.x or (0, (self.y[1] - self.y[0]) / aspect if self.y else 1)
+            return np.array([x, self.y or (0, (x[1] - x[0]) * aspect)], float)
         return np.array([self.x, self.y, self.z][: self.dimension])
 
     def _round_bounds(self, radius: float) -> np.ndarray:
@@ -189,7 +247,7 @@ class Domain(Table):
             return self._round_measure(self.radius)
         if self.points:
             return abs(polygons.area(self.points)) - sum(abs(polygons.area(h)) for h in self.holes)
-        return float(np.prod(np.diff(self.bounds)))
+        return self.tracing.area if self.tracing else float(np.prod(np.diff(self.bounds)))
 
     @property
     def volume(self) -> float:
@@ -199,6 +257,9 @@ class Domain(Table):
         if data := self.mesh_data:
             radii = data.points[data.elements, 0]
             return float(data.volumes @ symmetry.mean_orbits(self.symmetry, radii))
+        if self.tracing:
+            moments = [polygons.moment(outlines.polygon(ring).tolist()) for ring in self.tracing.rings]
+            return symmetry.orbits(self.symmetry, sum(moments))
         if self.points:
             moments = [abs(polygons.moment(outline)) for outline in (self.points, *self.holes)]
             return symmetry.orbits(self.symmetry, moments[0] - sum(moments[1:]))
@@ -230,7 +291,8 @@ class Domain(Table):
             sides = np.full(2, math.sqrt(self.measure))
         with np.errstate(over="ignore"):
             cells = np.prod(np.maximum(sides / self.mesh_size, 1)) * self.measure / np.prod(sides)
-        return float(_ELEMENTS_PER_CELL[self.dimension] * cells)
+        along_outline = self.tracing.point_count if self.tracing else 0
+        return float(max(_ELEMENTS_PER_CELL[self.dimension] * cells, along_outline))
 
     @property
     def _structured_elements(self) -> float:
@@ -248,6 +310,8 @@ class Domain(Table):
     def boundary_names(self) -> tuple[str, ...]:
         if data := self.mesh_data:
             return tuple(data.boundaries)
+        if self.tracing:
+            return self.tracing.boundary_names
         if self.x:
             axes = [axis for axis in COORDINATES[: self.dimension] if axis not in self.periodic]
             return tuple(side for axis in axes for side in SIDES[axis])
@@ -299,9 +363,14 @@ class Domain(Table):
         self._check_axes(self.periodic, "periodic")
         self._check_size()
         self._check_symmetry()
+        self._check_outline()
         for name, boxes in self.regions.items():
             self._check_region(name, boxes)
         return self
+
+    def _check_outline(self) -> None:
+        if self.tracing and self.tracing.area <= 0:
+            raise ProblemError("Its outline encloses nothing. Make the domain wider.")
 
     def _check_mesh(self) -> Self:
         kind = "A mesh" if self.file else "A geometry"

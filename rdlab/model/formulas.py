@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdlab.errors import ProblemError
 from rdlab.formulas.grammar import parse
 from rdlab.formulas.operators import ChainRule, InComponents, has_operators, is_vector
 from rdlab.formulas.program import Program, Scope
@@ -154,10 +155,10 @@ class Formulas:
 
     def moves(self, species: Species) -> bool:
         """Whether it has a diffusivity, or an equation with operators."""
-        typed = (tree_of(formula) for _, formula in leaves(species.equation, ""))
-        return any(has_operators(tree, self.scope) for tree in typed) or not self.is_zero(
-            species.diffusion
-        )
+        written = leaves((species.equation, species.diffusion), "")
+        typed = (tree_of(formula) for _, formula in written)
+        has_any = any(has_operators(tree, self.scope) for tree in typed)
+        return has_any or not self.is_zero(species.diffusion)
 
     def is_zero(self, value: Any) -> bool:
         program = self.program_of_parts(value)

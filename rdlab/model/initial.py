@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rdlab.model.domain import Domain
 
 _LOST = re.compile(r"<Python function (.*)>")
+_pixels = sources.array_in  # pickles of the first release name it
 
 
 def initial_data(value: Any) -> Any:

@@ -35,17 +35,22 @@ def polygon(ring: Ring) -> np.ndarray:
 
 
 def smoothed(
-    points: np.ndarray, name: str, frame: np.ndarray, misfit: float, has_corners: bool
+    points: np.ndarray, name: str, frame: np.ndarray, misfit: float, setback: float | None
 ) -> Ring:
-    """Of a ring whose last point is its first. Where it follows the frame, it is straight."""
+    """Of a ring whose last point is its first. Where it follows the frame, it is straight.
+
+    Other corners are sought only if there is a `setback`, and stop so far short of their tips.
+    """
     points = _thinned(points[:-1], frame)
     following = np.roll(points, -1, axis=0)
     names = np.full(len(points), name, object)
     for (axis, end), side in _FRAME.items():
-        names[(points[:, axis] == frame[axis, end]) & (following[:, axis] == frame[axis, end])] = side
+        names[(points[:, axis] == frame[axis, end]) & (following[:, axis] == frame[axis, end])] = (
+            side
+        )
     is_corner = names != np.roll(names, 1)
-    if has_corners:
-        points, names, is_corner = _with_corners(points, names, is_corner)
+    if setback is not None:
+        points, names, is_corner = _with_corners(points, names, is_corner, setback)
     if not is_corner.any():
         return (Arc(name, *_fitted(np.vstack([points, points[:1]]), misfit)),)
     corners = np.flatnonzero(is_corner)
@@ -71,7 +76,7 @@ def _thinned(points: np.ndarray, frame: np.ndarray) -> np.ndarray:
 
 
 def _with_corners(
-    points: np.ndarray, names: np.ndarray, is_corner: np.ndarray
+    points: np.ndarray, names: np.ndarray, is_corner: np.ndarray, setback: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A grid cuts each corner off. It is put back where the sides before and after it meet."""
     places, count = points @ [1, 1j], len(points)
@@ -92,7 +97,13 @@ def _with_corners(
         sine = (outgoing.conjugate() * incoming).imag
         reach = (outgoing.conjugate() * (places[after] - places[before])).imag / (sine or np.nan)
         tip = places[before] + reach * incoming
-        if reach > 0 and abs(tip - places[first]) < _LONGEST_TIP and ((places[after] - tip) / outgoing).real > 0:
+        if (
+            reach > 0
+            and abs(tip - places[first]) < _LONGEST_TIP
+            and ((places[after] - tip) / outgoing).real > 0
+        ):
+            inward = outgoing / abs(outgoing) - incoming / abs(incoming)
+            tip += setback * inward / abs(inward)
             points[first], is_corner[first], kept[cut[1:]] = (tip.real, tip.imag), True, False
         else:
             is_corner[cut] = True

@@ -26,13 +26,13 @@ def corners(outline: Outline) -> np.ndarray:
 def area(outline: Outline) -> float:
     """Positive if the outline runs anticlockwise."""
     points = corners(outline) - outline[0]
-    return float(_cross(points, np.roll(points, -1, axis=0)).sum() / 2)
+    return float(cross(points, np.roll(points, -1, axis=0)).sum() / 2)
 
 
 def contains(outline: Outline, point: Sequence[float]) -> bool:
     rays = corners(outline) - point
     following = np.roll(rays, -1, axis=0)
-    return bool(abs(np.atan2(_cross(rays, following), (rays * following).sum(1)).sum()) > np.pi)
+    return bool(abs(np.atan2(cross(rays, following), (rays * following).sum(1)).sum()) > np.pi)
 
 
 def distance(outline: Outline, point: Sequence[float]) -> float:
@@ -66,8 +66,8 @@ def _check_crossings(outlines: list[np.ndarray], keys: list[str]) -> None:
     low, high = np.minimum(starts, ends), np.maximum(starts, ends)
     for i, (a, b) in enumerate(zip(starts, ends, strict=True)):
         meets = (
-            (_cross(b - a, starts - a) * _cross(b - a, ends - a) <= 0)
-            & (_cross(ends - starts, a - starts) * _cross(ends - starts, b - starts) <= 0)
+            (cross(b - a, starts - a) * cross(b - a, ends - a) <= 0)
+            & (cross(ends - starts, a - starts) * cross(ends - starts, b - starts) <= 0)
             & ((low <= high[i]) & (high >= low[i])).all(axis=1)
         )
         if meets.sum() > 3 or np.array_equal(a, b):  # a side meets itself and its two neighbours
@@ -78,5 +78,5 @@ def _check_crossings(outlines: list[np.ndarray], keys: list[str]) -> None:
             )
 
 
-def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -26,7 +26,8 @@ Piece = list[np.ndarray]  # the ring around it, and then those of its holes
 _BLUR = 0.7  # so that the outline has no steps, and a JPEG's noise is gone
 _PICTURE_MISFIT, _FORMULA_MISFIT = 0.18, 1e-4
 _FINEST_PICTURE = 600  # pixels along a side; a larger one is followed no more closely than that
-_SPECK, _NOTICEABLE = 12, 3  # areas
+_SPECK = 12  # the area of an island or a hole that is left out
+_SHORTEST_LINE = 12
 _CELLS = 701  # along each side. Odd, so that a disk in its square touches the frame at no node.
 _MOST_RINGS, _MOST_POINTS = 300, 20_000
 _FAINTEST = 0.05  # contrast
@@ -44,18 +45,22 @@ class Tracing:
         return [ring for piece in self.pieces for ring in piece]
 
     @cached_property
+    def arcs(self) -> list[Arc]:
+        return [arc for ring in self.rings for arc in ring]
+
+    @cached_property
     def area(self) -> float:
         return sum(polygons.area(outlines.polygon(ring).tolist()) for ring in self.rings)
 
     @cached_property
     def boundary_names(self) -> tuple[str, ...]:
-        present = {arc.name for ring in self.rings for arc in ring}
+        present = {arc.name for arc in self.arcs}
         return tuple(name for name in _ORDER if name in present)
 
     @property
     def point_count(self) -> int:
         """Its coarsest mesh has about as many elements."""
-        return sum(len(arc.points) for ring in self.rings for arc in ring)
+        return sum(len(arc.points) for arc in self.arcs)
 
 
 class Inequality(str):
@@ -69,7 +74,9 @@ class Inequality(str):
         """`fields` tells apart the data that the tree looks up."""
         found = cls(text)
         parts = nodes(tree)
-        plain = tuple(p.operation if isinstance(p, Call) else p for p in parts if not isinstance(p, Field))
+        plain = tuple(
+            p.operation if isinstance(p, Call) else p for p in parts if not isinstance(p, Field)
+        )
         found.tree, found._data = tree, (plain, fields if len(plain) < len(parts) else None)
         return found
 
@@ -92,7 +99,8 @@ def aspect(file: File) -> float:
 def of_picture(file: File, box: Box, threshold: float | None, invert: bool) -> Tracing:
     from scipy.ndimage import gaussian_filter
 
-    shades = gaussian_filter(pictures.shades(file)[::-1], _BLUR, mode="nearest")
+    sharp = pictures.shades(file)[::-1]
+    shades = gaussian_filter(sharp, _BLUR, mode="nearest")
     level = _between_dark_and_light(shades) if threshold is None else threshold
     rows, columns = shades.shape
     ticks = [np.array([0, *np.arange(count) + 0.5, count]) for count in (columns, rows)]
@@ -105,8 +113,27 @@ def of_picture(file: File, box: Box, threshold: float | None, invert: bool) -> T
             "Draw the domain dark on light, or change threshold.",
             "image",
         )
+    if (line := _lost_line(sharp < level, shades < level)) is not None:
+        warn_user(
+            f"'{file.base_name}' has a line too thin to outline, which is left out, at "
+            f"{place(_placed(line, ticks, box))}. To keep it, draw it at least 2 pixels wide."
+        )
     misfit = _PICTURE_MISFIT * max(max(rows, columns) / _FINEST_PICTURE, 1)
     return _tracing(pieces, ticks, box, misfit, "image")
+
+
+def _lost_line(sharp: np.ndarray, blurred: np.ndarray) -> np.ndarray | None:
+    """A place on a run of pixels that has changed sides, away from the outline."""
+    from scipy import ndimage
+
+    around = np.ones((3, 3), bool)
+    is_even = ndimage.maximum_filter(blurred, 3) == ndimage.minimum_filter(blurred, 3)
+    runs = ndimage.label((sharp != blurred) & is_even, around)[0]
+    lengths = np.bincount(runs.ravel())[1:]
+    if lengths.max(initial=0) < _SHORTEST_LINE:
+        return None
+    pixels = np.argwhere(runs == 1 + lengths.argmax())
+    return pixels[len(pixels) // 2, ::-1] + 0.5
 
 
 def _between_dark_and_light(shades: np.ndarray) -> float:
@@ -138,7 +165,8 @@ def of_inequality(inequality: Inequality, box: Box) -> Tracing:
             raise ProblemError("Write it with < or >, as in x^2 + y^4 < 1.", "inside")
         return values == 1
 
-    found = _rings(ticks, holds(np.stack(np.meshgrid(*ticks), axis=-1)) - 0.5)
+    # With 0.6, parts that meet only in a point stay apart.
+    found = _rings(ticks, holds(np.stack(np.meshgrid(*ticks), axis=-1)) - 0.6)
     found = _without_specks(found, ticks, box, "the inequality")
     if not found:
         raise ProblemError(
@@ -148,7 +176,9 @@ def of_inequality(inequality: Inequality, box: Box) -> Tracing:
         )
     pieces = [[_on_the_border(ring, holds) for ring in piece] for piece in found]
     has_data = any(isinstance(node, Field) for node in nodes(inequality.tree))
-    return _tracing(pieces, ticks, box, 2 * _PICTURE_MISFIT if has_data else _FORMULA_MISFIT, "inside")
+    return _tracing(
+        pieces, ticks, box, 2 * _PICTURE_MISFIT if has_data else _FORMULA_MISFIT, "inside"
+    )
 
 
 def _on_the_border(ring: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -167,7 +197,7 @@ def _rings(ticks: list[np.ndarray], depths: np.ndarray) -> list[Piece]:
     """Around where `depths` (row, column) are positive."""
     import contourpy
 
-    generator = contourpy.contour_generator(*ticks, depths, fill_type="OuterOffset")  # type: ignore[misc]
+    generator = contourpy.contour_generator(ticks[0], ticks[1], depths, fill_type="OuterOffset")
     points, offsets = generator.filled(0, np.inf)[:2]
     return [np.split(np.round(p, 9), o[1:-1]) for p, o in zip(points, offsets, strict=True)]  # type: ignore[arg-type, index]
 
@@ -178,43 +208,50 @@ def _without_specks(
     def area(ring: np.ndarray) -> float:
         return abs(polygons.area(ring))  # type: ignore[arg-type]
 
-    kept = [[r for r in piece if area(r) >= _SPECK] for piece in pieces if area(piece[0]) >= _SPECK]
-    lost = [ring for piece in pieces for ring in piece if _NOTICEABLE <= area(ring) < _SPECK]
+    least = np.clip(1e-3 * len(ticks[0]) * len(ticks[1]), 1, _SPECK)
+    kept = [[r for r in piece if area(r) >= least] for piece in pieces if area(piece[0]) >= least]
+    lost = [ring for piece in pieces for ring in piece if least / 4 <= area(ring) < least]
     if lost and kept:
         warn_user(
             f"{len(lost)} islands or holes of {source} are too small to outline, and are left out: "
-            f"one is at {place(_placed(lost[0].mean(axis=0), ticks, box))}. To keep them, make "
+            f"one is at {place(_placed(lost[0][:-1].mean(axis=0), ticks, box))}. To keep them, make "
             "them larger."
         )
     return kept
 
 
-def _tracing(pieces: list[Piece], ticks: list[np.ndarray], box: Box, misfit: float, key: str) -> Tracing:
+def _tracing(
+    pieces: list[Piece], ticks: list[np.ndarray], box: Box, misfit: float, key: str
+) -> Tracing:
     frame = np.array([(0, along[-1]) for along in ticks])
     simpler = "Use a simpler one: for a photograph, blur it or trace it first."
     if (count := sum(map(len, pieces))) > _MOST_RINGS:
         message = f"It has {count} islands and holes, and {_MOST_RINGS} are allowed. {simpler}"
         raise ProblemError(message, key)
 
-    def smoothed(piece: Piece, misfit: float) -> tuple[Ring, ...]:
+    def smoothed(piece: Piece, misfit: float, setback: float | None) -> tuple[Ring, ...]:
         return tuple(
-            outlines.smoothed(ring, "inner" if n else "outer", frame, misfit, key == "inside")
+            outlines.smoothed(ring, "inner" if n else "outer", frame, misfit, setback)
             for n, ring in enumerate(piece)
         )
 
     def placed(arc: Arc) -> Arc:
         return Arc(arc.name, _placed(arc.points, ticks, box), _placed(arc.dense, ticks, box))
 
-    for keenness in (1, 1 / 3, 1 / 10):  # smoothing may have closed a strait
-        found = Tracing(tuple(smoothed(piece, keenness * misfit) for piece in pieces))
+    # Two tips may touch, and smoothing may close a strait.
+    ways: list[tuple[float, float | None]] = [(misfit / keenness, None) for keenness in (1, 3, 10)]
+    if misfit == _FORMULA_MISFIT:
+        ways = [(misfit, 0), (misfit, 0.2), (_PICTURE_MISFIT / 10, None)]
+    for way in ways:
+        found = Tracing(tuple(smoothed(piece, *way) for piece in pieces))
         if found.point_count > _MOST_POINTS:
             raise ProblemError(f"Its outline is too long and ragged to mesh. {simpler}", key)
         if (where := outlines.crossing(found.rings)) is None:
             return Tracing(
                 tuple(tuple(tuple(map(placed, ring)) for ring in piece) for piece in found.pieces)
             )
-    where = _placed(where, ticks, box)
-    raise ProblemError(f"Its outline touches itself at {place(where)}. Widen it there.", key)
+        fault = f"Its outline touches itself at {place(_placed(where, ticks, box))}."
+    raise ProblemError(f"{fault} Widen it there.", key)
 
 
 def _placed(points: np.ndarray, ticks: list[np.ndarray], box: Box) -> np.ndarray:

@@ -24,6 +24,24 @@ def is_picture(file: File) -> bool:
     return file.lower().endswith(SUFFIXES) or file.content.startswith(_MARKS)
 
 
+def of_array(pixels: np.ndarray) -> Any:
+    """A Pillow image of grey or colours, as `imshow` takes them. True is black."""
+    from PIL import Image
+
+    is_picture = pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (3, 4))
+    if not (
+        is_picture and pixels.size and pixels.dtype.kind in "biuf" and np.isfinite(pixels).all()
+    ):
+        found = f"{pixels.dtype} of shape {pixels.shape}"
+        raise ProblemError(f"The array holds {found}. Give rows of finite shades or colours.")
+    values = (~pixels if pixels.dtype == bool else pixels).astype(float)
+    low, high = (
+        min(values.min(), 0),
+        max(values.max(), 255 if values.max() > 1 and pixels.dtype == np.uint8 else 1),
+    )
+    return Image.fromarray(np.round(255 * (values - low) / (high - low)).astype(np.uint8))
+
+
 def picture_file(image: Any) -> File:
     """Of a Pillow image."""
     from PIL import ImageOps
@@ -39,7 +57,9 @@ def picture_file(image: Any) -> File:
 def shades(file: File, channel: str = "") -> np.ndarray:
     """(row, column), from 0 for black to 1 for white. What is transparent lies on white."""
     if channel not in ("", *_CHANNELS):
-        raise ProblemError(f"A picture has no column {channel!r:.40}. {suggest(channel, _CHANNELS)}")
+        raise ProblemError(
+            f"A picture has no column {channel!r:.40}. {suggest(channel, _CHANNELS)}"
+        )
     from PIL import Image, ImageOps
 
     try:

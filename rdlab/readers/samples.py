@@ -83,7 +83,7 @@ def _with_header(table: Table, axes: dict[int, str], count: int, name: str, colu
         names = [table.names[n] for n in others + spare]
         raise ProblemError(
             f"{table.source} needs coordinates and one column of values. Call that "
-            f"{wanted!r:.40}, or give its name as column = \"...\". {suggest(wanted, names)}"
+            f'{wanted!r:.40}, or give its name as column = "...". {suggest(wanted, names)}'
         )
     for n in spare:
         if n != chosen[0] and np.ptp(np.nan_to_num(table.numbers(n))):
@@ -125,8 +125,7 @@ def _without_header(table: Table, box: Box, name: str, column: str) -> Samples |
     is_numbered = [re.sub(r"^\D*", "", each) for each in words] == list(
         map(str, range(1, len(words) + 1))
     )
-    has_labels = bool(words) and not table.names[0] and not is_numbered
-    if column or (words and not is_numbered and not has_labels):
+    if column or (words and not is_numbered):
         raise ProblemError(
             f"{table.source} has no column of coordinates. Give it a header such as: {header}. "
             f"Its columns: {', '.join(words[:12]) or 'unnamed'}."
@@ -140,6 +139,8 @@ def _without_header(table: Table, box: Box, name: str, column: str) -> Samples |
         top, side, matrix = matrix[0, 1:], matrix[1:, 0], matrix[1:, 1:]
         if not all(np.array_equal(each, np.arange(len(each))) for each in (top, side)):
             return _labelled(table, top, side, matrix, len(box))
+    elif _has_numbered_columns(table):
+        matrix = matrix[1:]
     elif matrix.shape[1] == len(box) + 1 and len(matrix) > 1 and _are_places(matrix[:, :-1], box):
         return _samples(table, dict(enumerate(COORDINATES[: len(box)])), len(box))
     elif matrix.shape[1] == len(box) + 1 and len(matrix) > 2 * matrix.shape[1]:
@@ -149,6 +150,13 @@ def _without_header(table: Table, box: Box, name: str, column: str) -> Samples |
         )
     _note_gaps(table, np.isnan(matrix))
     return matrix.ravel() if len(box) == 1 == min(matrix.shape) else matrix
+
+
+def _has_numbered_columns(table: Table) -> bool:
+    """As pandas writes them: 0, 1, 2, ... above numbers with decimals."""
+    are_numbers = all(str(cells[0]) == str(n) for n, cells in enumerate(table.columns))
+    below = (str(cell) for cells in table.columns for cell in cells[1:])
+    return len(table.columns) > 3 and are_numbers and not any(map(str.isdecimal, below))
 
 
 def _are_labels(matrix: np.ndarray) -> bool:

@@ -130,7 +130,7 @@ def numbers_in(content: bytes, source: str, decimal: str | None, sheet: str | No
     if content.startswith(_SPREADSHEET_MARKS) and sum(map(any, scores.values())) > 1:
         listed = ", ".join(key for key, score in scores.items() if any(score))
         raise ProblemError(f"{source} has data in {listed}. Name one.", "sheet")
-    rows = readings[max(scores, key=scores.__getitem__)]
+    rows = [_without_corner(row) for row in readings[max(scores, key=scores.__getitem__)]]
     lines = [n for n, row in enumerate(rows, 1) if _width(row) and not _is_remark(row)]
     first = next((n for n, line in enumerate(lines) if _is_numbers(rows[line - 1])), None)
     if first is None:
@@ -145,6 +145,12 @@ def numbers_in(content: bytes, source: str, decimal: str | None, sheet: str | No
             message = f"Row {line} of {source} has {len(row)} cells, but others have {width}."
             raise ProblemError(f"{message} Make them all as long.", "data")
     return replace(table, columns=[[row[n] for row in kept] for n in range(width)])
+
+
+def _without_corner(row: list[Any]) -> list[Any]:
+    """A matrix may name its axes in its corner."""
+    is_corner = row and re.fullmatch(r"(?i)\s*(y\s*[\\/_ ]\s*x|y)\s*", str(row[0]))
+    return ["", *row[1:]] if is_corner and _is_numbers(row[1:]) else row
 
 
 def _tidiness(rows: Rows) -> tuple[int, int]:

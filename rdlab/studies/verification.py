@@ -194,7 +194,9 @@ def _has_jumps(result: Result) -> bool:
     values: list[Any] = [stimulus.amount for stimulus in problem.stimulus]
     for species in problem.species.values():
         values += [species.initial, *species.running_formulas]
-    programs = (formulas.program_of_parts(leaf) for value in values for _, leaf in leaves(value, ""))
+    programs = (
+        formulas.program_of_parts(leaf) for value in values for _, leaf in leaves(value, "")
+    )
     return any(program.discontinuous and program.uses(*"xyz") for program in programs)
 
 

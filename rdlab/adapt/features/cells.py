@@ -12,7 +12,7 @@ from rdlab.formulas.algebra import nodes
 from rdlab.formulas.intervals import Range, bounds
 from rdlab.formulas.operators import InComponents
 from rdlab.formulas.program import Program, Scope
-from rdlab.formulas.tree import COORDINATES, ELEMENT, REGION, Field
+from rdlab.formulas.tree import COORDINATES, ELEMENT, REGION, Field, Tree
 from rdlab.geometry import simplex
 from rdlab.geometry.bisection import Leaves
 from rdlab.geometry.refined import positions, sides_on_roots
@@ -126,6 +126,7 @@ class FieldSet:
             np.array([np.broadcast_to(end, len(low)) for end in ends])
             for ends in zip(*found, strict=True)
         )
+        lowest, highest = (np.where(self.has_bounds[:, None], end, 0) for end in (lowest, highest))
         return [lowest - self.levels[:, None], highest - self.levels[:, None], jumps]
 
     def samples(self, cells: Cells, order: int) -> Samples:

@@ -46,7 +46,9 @@ class GivenField(Table):
         return self.file if self.model_fields_set == {"file"} else super()._entries()
 
     def reading(self, name: str) -> sources.Reading:
-        return sources.Reading(name, self.column, (self.x, self.y, self.z), self.decimal, self.sheet)
+        return sources.Reading(
+            name, self.column, (self.x, self.y, self.z), self.decimal, self.sheet
+        )
 
 
 def field_names(problem: Problem) -> tuple[str, ...]:

@@ -13,13 +13,16 @@ import numpy as np
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import Field
 
+_BLOCKS_ACROSS = 6  # a box whose bounds are sought
 _FULLNESS = 1 / 3  # of a grid's nodes, for points to count as that grid with gaps
 
 
 def through(points: np.ndarray, values: np.ndarray, axes: Sequence[str]) -> Field:
     """Of distinct points (point, axis)."""
     is_rough = len(set(axes) - {"t"}) > 1
-    ticks, indices = zip(*(np.unique(along, return_inverse=True) for along in points.T), strict=True)
+    ticks, indices = zip(
+        *(np.unique(along, return_inverse=True) for along in points.T), strict=True
+    )
     if len(values) < _FULLNESS * math.prod(map(len, ticks)) or len(values) < 2 ** len(axes) - 1:
         return Scattered(points, values, "t" in axes)
     grid = np.full(tuple(map(len, ticks)), np.nan)
@@ -58,6 +61,16 @@ class _Slope(Field):
         return self._of.at(variables, self._by)
 
     def slope(self, variable: int) -> Field | None:
+        return _Curvature()
+
+
+class _Curvature(Field):
+    """Inside div(...) it is written down, but never needed."""
+
+    def slope(self, variable: int) -> Field | None:
+        return self
+
+    def __call__(self, *variables: Any) -> np.ndarray:
         raise ProblemError(
             "A field from a picture, a table or a mesh is linear between its points, and has no "
             "second derivative. Use it inside div(...), or give that derivative as a field."
@@ -86,7 +99,9 @@ class Grid(Linear):
     def __init__(self, ticks: Sequence[np.ndarray], values: np.ndarray, is_rough: bool) -> None:
         values = _without_gaps(ticks, values) if np.isnan(values).any() else values
         doubled = [max(size, 2) for size in values.shape]
-        self._ticks = [along if len(along) > 1 else along + [0, 1 + abs(along[0])] for along in ticks]
+        self._ticks = [
+            along if len(along) > 1 else np.append(along, 1 + 2 * abs(along)) for along in ticks
+        ]
         self._values = np.ascontiguousarray(np.broadcast_to(values, doubled), float)
         self.low, self.high, self.is_rough = float(values.min()), float(values.max()), is_rough
 
@@ -110,19 +125,26 @@ class Grid(Linear):
     def bounds(self, *ranges: tuple[Any, Any]) -> tuple[Any, Any]:
         """From the extremes of blocks of nodes, and in a small box from the steepest slope."""
         ends = np.broadcast_arrays(
-            *(np.clip(end, t[0], t[-1]) for t, span in zip(self._ticks, ranges, strict=True) for end in span)
+            *(
+                np.clip(end, t[0], t[-1])
+                for t, span in zip(self._ticks, ranges, strict=True)
+                for end in span
+            )
         )
         starts, stops = np.array(ends[::2]), np.array(ends[1::2])
-        first = np.array([t.searchsorted(x, "right") - 1 for t, x in zip(self._ticks, starts, strict=True)])
+        first = np.array(
+            [t.searchsorted(x, "right") - 1 for t, x in zip(self._ticks, starts, strict=True)]
+        )
         last = np.array([t.searchsorted(x) for t, x in zip(self._ticks, stops, strict=True)])
-        levels = np.ceil(np.log2(np.maximum(last - first, 1).max(axis=0))).astype(int)
-        low, high = np.full(levels.shape, np.inf), np.full(levels.shape, -np.inf)
+        spans = np.maximum((last - first).max(axis=0) / _BLOCKS_ACROSS, 1)
+        levels = np.ceil(np.log2(spans)).astype(int)
+        low, high = np.empty(levels.shape), np.empty(levels.shape)
+        steps = np.array(list(itertools.product(range(_BLOCKS_ACROSS + 1), repeat=len(first)))).T
         for level in np.unique(levels):
-            lows, highs = self._extremes[level]
-            for corner in itertools.product(*zip(first >> level, last >> level, strict=True)):
-                block = tuple(np.where(levels == level, index, 0) for index in corner)
-                low = np.where(levels == level, np.minimum(low, lows[block]), low)
-                high = np.where(levels == level, np.maximum(high, highs[block]), high)
+            here, (lows, highs) = levels == level, self._extremes[level]
+            blocks = (first[:, here][..., None] >> level) + steps[:, None]
+            blocks = np.minimum(blocks, last[:, here][..., None] >> level)
+            low[here], high[here] = lows[*blocks].min(axis=1), highs[*blocks].max(axis=1)
         cells = sum(
             (stop - start) / np.diff(ticks).min()
             for ticks, start, stop in zip(self._ticks, starts, stops, strict=True)
@@ -168,7 +190,9 @@ class Scattered(Linear):
         from scipy.spatial import Delaunay, KDTree
 
         sides = np.ptp(points, axis=0)
-        scales = np.where(sides > 0, sides, 1) if rescales else np.full(len(sides), sides.max() or 1)
+        scales = (
+            np.where(sides > 0, sides, 1) if rescales else np.full(len(sides), sides.max() or 1)
+        )
         self._origin, self._values = points.mean(axis=0), values
         self.low, self.high = float(values.min()), float(values.max())
         # Points on a line or in a plane have simplices only there.
@@ -186,7 +210,9 @@ class Scattered(Linear):
         place = np.stack(np.broadcast_arrays(*variables), axis=-1)
         own = np.nan_to_num((place.reshape(-1, len(variables)) - self._origin) @ self._turn)
         if self._line:
-            found = self._line(own[:, 0]) if by is None else self._line.at(own.T, 0) * self._turn[by]
+            found = (
+                self._line(own[:, 0]) if by is None else self._line.at(own.T, 0) * self._turn[by]
+            )
             return found.reshape(place.shape[:-1])
         assert self._simplices
         holders = self._simplices.find_simplex(own, tol=1e-9)

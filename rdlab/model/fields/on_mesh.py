@@ -15,7 +15,7 @@ from rdlab.model.fields.interpolation import Linear
 from rdlab.readers.attachments import File
 from rdlab.readers.meshes.data import MeshData, mesh_data
 
-_CANDIDATES = 24  # cells, by their centres, among which a point's own is sought
+_CANDIDATES = 12, 200  # cells, by their centres, among which a point's own is sought
 
 
 def meanings(file: File) -> dict[str, Tree]:
@@ -77,20 +77,28 @@ class _Cells:
         unknown = (element < 0) | (element >= len(self.corners))
         if not unknown.any():
             return element
+        if element.ndim == 2 and element.shape[1] == 1:  # the points of a row share an element
+            position = [np.mean(x, axis=1, keepdims=True) for x in position]
         element, unknown, *position = np.broadcast_arrays(element, unknown, *position)
         element = element.copy()
         element[unknown] = self._located(np.column_stack([x[unknown] for x in position]))
         return element
 
-    def _located(self, points: np.ndarray) -> np.ndarray:
-        points, count = np.nan_to_num(points), min(_CANDIDATES, len(self.corners))
+    def _located(self, points: np.ndarray, count: int = _CANDIDATES[0]) -> np.ndarray:
+        points, count = np.nan_to_num(points), min(count, len(self.corners))
         near = self._centres.query(points, count)[1].reshape(len(points), count)
-        weights = np.einsum("pna,pnac->pnc", points[:, None] - self.origins[near], self.inverses[near])
+        weights = np.einsum(
+            "pna,pnac->pnc", points[:, None] - self.origins[near], self.inverses[near]
+        )
         weights = np.concatenate([1 - weights.sum(axis=2, keepdims=True), weights], axis=2).clip(0)
         weights /= weights.sum(axis=2, keepdims=True)
         inside = np.einsum("pnc,pnca->pna", weights, self._points[self.corners[near]])
         gaps = np.linalg.norm(inside - points[:, None], axis=2)
-        return near[np.arange(len(points)), gaps.argmin(axis=1)]
+        found, missed = near[np.arange(len(points)), gaps.argmin(axis=1)], gaps.min(axis=1)
+        missed = missed > 1e-9 * gaps.max(axis=1)
+        if count == _CANDIDATES[0] and 0 < missed.sum() < 10_000:  # a large cell beside small ones
+            found[missed] = self._located(points[missed], _CANDIDATES[1])
+        return found
 
 
 class _OnCells(Field):

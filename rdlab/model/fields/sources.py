@@ -41,7 +41,9 @@ def as_file(value: Any) -> File | None:
         return File.made("image", ".npy", buffer.getvalue())
     if hasattr(value, "to_csv"):
         has_names = any(name is not None for name in value.index.names)
-        return File.made("table", ".csv", value.to_csv(index=has_names, lineterminator="\n").encode())
+        return File.made(
+            "table", ".csv", value.to_csv(index=has_names, lineterminator="\n").encode()
+        )
     if hasattr(value, "getbands"):
         return pictures.picture_file(value)
     is_name = isinstance(value, str) and value.lower().endswith(SUFFIXES)
@@ -57,7 +59,7 @@ def lookup(file: File, domain: Domain, reading: Reading) -> Tree:
     try:
         return file.derive(_lookup, box, bool(domain.symmetry), reading)
     except ProblemError as error:
-        has_options = not reading.in_steps or "=" not in error.reason and error.key != "sheet"
+        has_options = not reading.in_steps or ("=" not in error.reason and error.key != "sheet")
         where = "" if has_options else " That takes an entry under [fields], to name here."
         raise ProblemError(error.reason + where) from None
 
@@ -67,7 +69,7 @@ def _lookup(file: File, box: Box, is_radial: bool, reading: Reading) -> Tree:
         raise ProblemError(f"The domain has only {len(box)} axes. Remove the range of the other.")
     frame = tuple(given or whole for given, whole in zip(reading.ranges, box, strict=False))
     if _is_array(file):
-        return _over(frame, file.derive(_array), reading.in_steps, False)
+        return _over(frame, file.derive(array_in), reading.in_steps, False)
     if pictures.is_picture(file):
         if len(box) == 1:
             raise ProblemError("A picture needs a domain with x and y. Give a table of x instead.")
@@ -128,7 +130,7 @@ def _is_array(file: File) -> bool:
     return file.lower().endswith(".npy") or file.content.startswith(b"\x93NUMPY")
 
 
-def _array(file: File) -> np.ndarray:
+def array_in(file: File) -> np.ndarray:
     try:
         pixels = np.lib.format.read_array(io.BytesIO(file.content), allow_pickle=False)
     except Exception:

@@ -18,9 +18,10 @@ from rdlab.formulas.operators import (
     ChainRule,
     InComponents,
     has_operators,
+    is_tangent_name,
     slope_name,
 )
-from rdlab.formulas.tree import COORDINATES, DISCONTINUOUS, REGION, Call, Tree, call
+from rdlab.formulas.tree import COORDINATES, LOOKUP, REGION, Call, Tree, call, may_jump
 from rdlab.model.formulas import Formulas
 from rdlab.model.symmetry import ON_AXIS
 from rdlab.model.terms.balances import VOLUME, Balance, Terms, Vector, Wall
@@ -78,7 +79,8 @@ class _Sorter(Rewriting):
         }
         with _blaming(f"{key}.capacity"):
             capacity = self._in_components.scalar(formulas.tree(species.capacity))
-        entries = [formulas.typed(entry) for entry in formulas.tensor_entries(species.diffusion)]
+        with _blaming(f"{key}.diffusion"):
+            entries = formulas.tensor_entries(species.diffusion)
         reaction = formulas.typed(species.reaction)
         if species.equation is not None:
             self._key, whole = f"{key}.equation", formulas.typed(species.equation)
@@ -105,9 +107,9 @@ class _Sorter(Rewriting):
         if operation not in DIFFERENTIAL:
             return super().of_call(node)
         # A surface of flat triangles has its curvature on their edges, where only a flux sees it.
-        needs_curvature = self._scope.is_surface and (
-            operation == "div" or _has_derivatives(arguments[0])
-        )
+        # So has a field that is linear between its points.
+        has_kinks = self._scope.is_surface or LOOKUP in algebra.operations_in(node)
+        needs_curvature = has_kinks and (operation == "div" or _has_derivatives(arguments[0]))
         is_given = self._fields.isdisjoint(algebra.names_in(node)) and not self._jumps(node)
         if is_given and not needs_curvature:
             return self._chain_rule(node)
@@ -229,7 +231,8 @@ class _Sorter(Rewriting):
         entries, size = [entry for row in matrix for entry in row], len(flux)
         is_symmetric = all(matrix[i][j] == matrix[j][i] for i in range(size) for j in range(i))
         is_nested = any("#" in used for used in algebra.names_in(name, *flux))
-        if is_nested or not (is_symmetric and all(map(self._is_pointwise, entries))):
+        flat = Substitution(dict.fromkeys(filter(is_tangent_name, algebra.names_in(*entries)), "x"))
+        if is_nested or not (is_symmetric and all(map(self._is_pointwise, map(flat, entries)))):
             return ()
         if any(entry == 0 for entry in entries[:: size + 1]):
             return ()
@@ -253,9 +256,7 @@ class _Sorter(Rewriting):
         """From place to place, where the chain rule would miss the jump."""
         varying = {*self._fields, *self._axes, REGION}
         return any(
-            isinstance(node, Call)
-            and node.operation in DISCONTINUOUS
-            and not varying.isdisjoint(algebra.names_in(node))
+            may_jump(node) and not varying.isdisjoint(algebra.names_in(node))
             for node in algebra.nodes(tree)
         )
 

@@ -108,20 +108,21 @@ class _Cutter:
         bases = np.hstack([self._face_triangles(corners[:, f]) for f in _digits(shape.faces)])
         apexes = corners[np.arange(len(corners)), self._first(corners)]
         # Seen from a corner of a twisted cell, a face may show its back. Its centre sees more.
-        twisted = np.flatnonzero(~self._sees_all(apexes, bases))
+        twisted = np.flatnonzero(~self._sees_all(apexes, bases, 1e-3))
         apexes[twisted] = self._centres_of(corners[twisted])
-        for cell in twisted[~self._sees_all(apexes[twisted], bases[twisted])][:1]:
+        for cell in twisted[~self._sees_all(apexes[twisted], bases[twisted], 1e-9)][:1]:
             where = faults.place(self.points[apexes[cell]])
             raise ProblemError(f"The cell at {where} is flat or folds over. Mesh it again.")
         tips = np.broadcast_to(apexes[:, None, None], (*bases.shape[:2], 1))
         owners = np.arange(len(corners)).repeat(bases.shape[1])
         return owners, np.concatenate([tips, bases], axis=2).reshape(-1, 4)
 
-    def _sees_all(self, apexes: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    def _sees_all(self, apexes: np.ndarray, bases: np.ndarray, least: float) -> np.ndarray:
+        """Whether each tetrahedron has at least this share of its cell's volume."""
         volumes = np.linalg.det(self.points[bases] - self.points[apexes, None, None])
         counts = has_distinct_corners(bases) & (bases != apexes[:, None, None]).all(axis=2)
         whole = (volumes * counts).sum(axis=1, keepdims=True)
-        return (~counts | (volumes * whole > 1e-3 * whole**2)).all(axis=1)
+        return (~counts | (volumes * whole > least * whole**2)).all(axis=1)
 
     def _centres_of(self, cells: np.ndarray) -> list[int]:
         keys = [tuple(sorted(cell)) for cell in cells.tolist()]
@@ -178,9 +179,11 @@ def _bulge_weights(shape: _Shape) -> np.ndarray:
 def _warps(corners: np.ndarray, face: list[int], ends: np.ndarray) -> np.ndarray:
     """From the middle of a face's diagonal up to the face, for the edges that are one."""
     normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
-    heights = np.vecdot(corners[:, 1] - corners[:, 0], normals) / (np.vecdot(normals, normals) + 1e-300)
+    heights = np.vecdot(corners[:, 1] - corners[:, 0], normals) / (
+        np.vecdot(normals, normals) + 1e-300
+    )
     first, second = (np.isin(ends, face[n::2]).all(axis=2) for n in (0, 1))
-    return (first / 2 - second / 2)[..., None] * (heights[:, None] * normals)[:, None]
+    return (first / 2 - second / 2)[..., None] * (np.reshape(heights, (-1, 1)) * normals)[:, None]
 
 
 def _triangles(points: np.ndarray, polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,15 +12,17 @@ import ngsolve
 from ngsolve import CF, IfPos
 
 from rdlab.formulas.algebra import Rewriting
-from rdlab.formulas.tree import IN_SIMPLER_TERMS, Call, Tree
+from rdlab.formulas.tree import IN_SIMPLER_TERMS, Call, Field, Tree, field_of
 
 
 class Coefficients(Rewriting):
     """For trees that are written out. `variables` gives each name its coefficient."""
 
-    def __init__(self, variables: Mapping[str, Any]) -> None:
+    def __init__(
+        self, variables: Mapping[str, Any], lookups: Callable[[Call, Field], Any] | None = None
+    ) -> None:
         super().__init__()
-        self._variables = variables
+        self._variables, self._lookups = variables, lookups
 
     def __call__(self, tree: Tree) -> Any:
         return super().__call__(tree)
@@ -30,6 +32,8 @@ class Coefficients(Rewriting):
 
     def of_call(self, node: Call) -> Any:
         operation, arguments = node
+        if self._lookups and (field := field_of(node)):
+            return self._lookups(node, field)
         if operation in IN_SIMPLER_TERMS:
             return self(IN_SIMPLER_TERMS[operation](*arguments))
         exponent = arguments[-1]

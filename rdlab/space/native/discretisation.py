@@ -20,6 +20,7 @@ from rdlab.space.native import forms, spaces
 from rdlab.space.native.charts import chart_of
 from rdlab.space.native.coefficients import Coefficients
 from rdlab.space.native.facet_system import FacetSystem
+from rdlab.space.native.lookups import Lookups
 
 _SIMPLICES = (ngsolve.ET.POINT, ngsolve.SEGM, ngsolve.TRIG, ngsolve.TET)
 
@@ -41,7 +42,8 @@ class NativeDiscretisation:
         self._time, self._sigma = ngsolve.Parameter(0), ngsolve.Parameter(0)
         self._floors = {floor_name(n): self._on_elements(0) for n in self._integrands.floored}
         self._floors[SPACING] = self._on_elements(0)
-        self._coefficient = Coefficients(self._variables(self._trials))
+        self._lookups = Lookups(self._mesh, unknowns.layout, self._terms.scope)
+        self._coefficient = Coefficients(self._variables(self._trials), self._lookups)
         self._terms_of_l = list(self._all_terms())
         self._operator = self._form(self._terms_of_l, nonassemble=True)
         self._flux_inverse: tuple[Any, Any] | None = None
@@ -235,6 +237,7 @@ class NativeDiscretisation:
     def _adopt(self, given: Given, vector: np.ndarray) -> None:
         """Sets NGSolve's vector, with the gradients and fluxes that go with ours."""
         self._time.Set(given.t)
+        self._lookups.set_time(given.t)
         for name, floor in self._floors.items():
             floor.vec.FV().NumPy()[:] = given.floors[name]
         state, rest = self._state.vec.FV().NumPy(), self._unknowns.constants(given.background)
@@ -280,7 +283,8 @@ class NativeDiscretisation:
     def _storage(self) -> Iterator[Any]:
         """The capacities are those of the state, and are not differentiated."""
         state = dict(zip(self._components, self._state.components, strict=True))
-        frozen, mesh = Coefficients(self._variables(state)), self._unknowns.layout.mesh
+        frozen = Coefficients(self._variables(state), self._lookups)
+        mesh = self._unknowns.layout.mesh
         for part in self._unknowns.skeleton.parts:
             for field in (field for field in self._integrands.fields if field.capacity != 0):
                 degree = self._unknowns.degree(part)

@@ -18,7 +18,7 @@ _MOST_COMPUTED = 24
 
 
 def has_plane_waves(domain: Domain) -> bool:
-    return bool(domain.x) and not domain.symmetry
+    return domain.is_box and not domain.symmetry
 
 
 def held_sides(uniform: Uniform, fields: np.ndarray) -> tuple[str, ...] | None:

@@ -163,7 +163,9 @@ class Uniform:
             return np.array(program({}), float)
         data = tuple(species.initial for species in problem.species.values())
         constants = tuple(value for value in program.fingerprint()[0] if value is not None)
-        key = repr(problem.domain), problem.seed, repr(problem.definitions), data, constants
+        domain = problem.domain
+        files = domain.file, domain.image, domain.inside, problem.fields
+        key = repr(domain), problem.seed, repr(problem.definitions), data, constants, files
         if key not in _known_means:
             from rdlab.run.simulation import Simulation
 

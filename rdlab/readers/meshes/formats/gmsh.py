@@ -56,7 +56,9 @@ def read_gmsh(content: bytes, folder: Path) -> RawMesh:
     starts = np.cumsum([0, *map(len, mesh.cells)])
     blocks: list[CellBlock] = []
     for number, cells in enumerate(mesh.cells):
-        whole = block(cells.type, cells.dim, cells.data, rows=np.arange(*starts[number : number + 2]))
+        whole = block(
+            cells.type, cells.dim, cells.data, rows=np.arange(*starts[number : number + 2])
+        )
         if header[1] == b"4.1":
             entity = mesh.cell_data["gmsh:geometrical"][number][0]
             for tag in groups.get((cells.dim, entity)) or [0]:
