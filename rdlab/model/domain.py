@@ -258,7 +258,9 @@ class Domain(Table):
             radii = data.points[data.elements, 0]
             return float(data.volumes @ symmetry.mean_orbits(self.symmetry, radii))
         if self.tracing:
-            moments = [polygons.moment(outlines.polygon(ring).tolist()) for ring in self.tracing.rings]
+            moments = [
+                polygons.moment(outlines.polygon(ring).tolist()) for ring in self.tracing.rings
+            ]
             return symmetry.orbits(self.symmetry, sum(moments))
         if self.points:
             moments = [abs(polygons.moment(outline)) for outline in (self.points, *self.holes)]

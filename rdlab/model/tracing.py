@@ -214,8 +214,8 @@ def _without_specks(
     if lost and kept:
         warn_user(
             f"{len(lost)} islands or holes of {source} are too small to outline, and are left out: "
-            f"one is at {place(_placed(lost[0][:-1].mean(axis=0), ticks, box))}. To keep them, make "
-            "them larger."
+            f"one is at {place(_placed(lost[0][:-1].mean(axis=0), ticks, box))}. "
+            "To keep them, make them larger."
         )
     return kept
 

@@ -28,7 +28,7 @@ def at(tree, x=0.3, y=0.7):
 
 
 def worked_out(text):
-    return at(ChainRule(())(InComponents(PLANE).scalar(parse(text))))
+    return at(ChainRule((), PLANE)(InComponents(PLANE).scalar(parse(text))))
 
 
 @pytest.mark.parametrize("text", CALLS)

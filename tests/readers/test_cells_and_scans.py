@@ -120,12 +120,7 @@ def test_a_face_of_any_outline(tmp_path):
 
 
 def test_quadratic_quadrilaterals_and_hexahedra_are_curved(tmp_path):
-    edges = np.array(
-        [
-            list(map(int, edge))
-            for edge in ["01", "12", "23", "30", "45", "56", "67", "74", "04", "15", "26", "37"]
-        ]
-    )
+    edges = np.array(list("011223304556677404152637"), int).reshape(-1, 2)
     points = np.vstack([CUBE, CUBE[edges].mean(axis=1)])
     points[[8, 12], 1] -= 0.15  # a parabola along x, which adds 0.1
     square = written(tmp_path / "a.vtu", points, [("quad8", [[0, 1, 2, 3, 8, 9, 10, 11]])])

@@ -183,7 +183,10 @@ def _warps(corners: np.ndarray, face: list[int], ends: np.ndarray) -> np.ndarray
         np.vecdot(normals, normals) + 1e-300
     )
     first, second = (np.isin(ends, face[n::2]).all(axis=2) for n in (0, 1))
-    return (first / 2 - second / 2)[..., None] * (np.reshape(heights, (-1, 1)) * normals)[:, None]
+    return (
+        np.expand_dims(first / 2 - second / 2, -1)
+        * (np.reshape(heights, (-1, 1)) * normals)[:, None]
+    )
 
 
 def _triangles(points: np.ndarray, polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
