@@ -118,12 +118,17 @@ def export(
     fps: Annotated[float | None, Option(help="Frames a second in a film.")] = None,
     flux: Annotated[bool, Option("--flux", help="Add the fluxes to .pvd, .vtu or .nc.")] = False,
     overwrite: Overwrite = False,
+    level: Annotated[list[float] | None, Option(help="Draw a solid's isosurface there.")] = None,
+    angles: Annotated[
+        tuple[float, float] | None, Option(help="See it in space, from this azimuth and elevation.")
+    ] = None,
 ) -> None:
     """Turn a run file into other files, by their suffixes."""
     result = rd.open(file)
     options = {"field": field or None, "t": t, "resolution": resolution, "fps": fps, "flux": flux}
+    view = {"plane": _plane(plane), "level": level or None, "angles": angles}
     for target in targets:
-        result.export(target, overwrite=overwrite, plane=_plane(plane), **options)
+        result.export(target, overwrite=overwrite, **options, **view)
         say(f"Wrote {target}.")
     if result.times[-1] < result.problem.time.end * (1 - 1e-9):
         say(f"The run has reached t = {result.times[-1]:g} of {result.problem.time.end:g}.", True)

@@ -14,12 +14,13 @@ from PIL import Image
 
 from rdlab.dashboard.gallery import THUMBNAILS
 from rdlab.dashboard.panels.scales import Scale
+from rdlab.drawing.bodies.rendering import render
+from rdlab.drawing.bodies.view import raster_for, turnable_angles
 from rdlab.drawing.colours import species_colour
 from rdlab.drawing.on_axes import image_style
 from rdlab.drawing.overlays import mesh_edges
 from rdlab.drawing.picture import Picture
 from rdlab.drawing.quantities import offered
-from rdlab.drawing.raster import Raster
 from rdlab.drawing.sample_points import Moment
 from rdlab.model.loading import preset, presets
 from rdlab.results.result import Result
@@ -48,7 +49,7 @@ _MOMENTS = {
 def draw(result: Result) -> Image.Image:
     """The problem's first view. A map is cropped to fill the card, unless it is long and thin."""
     mesh, quantity = result.frame().mesh, next(iter(offered(result.problem).values()))
-    raster = Raster(mesh, _WIDTH)
+    raster = raster_for(mesh, _WIDTH, angles=turnable_angles(mesh, None))
     picture = Picture.of(raster, quantity, Moment.of(result))
     figure = Figure((_WIDTH / 100, _HEIGHT / 100), dpi=100, facecolor="#eef1f5")
     axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
@@ -58,6 +59,12 @@ def draw(result: Result) -> Image.Image:
             axes.plot(raster.centres[0], row, color=colour, linewidth=2.5)
             axes.fill_between(raster.centres[0], row, color=colour, alpha=0.15)
         axes.margins(0, 0.15)
+    elif picture.body:
+        picture = picture.on_scale(Scale(quantity.limits).fit([picture.values]))
+        image = Image.fromarray(render(picture, with_axes=False)[::-1])
+        axes.imshow(image.crop(image.getbbox()), interpolation="antialiased")
+        axes.use_sticky_edges = False
+        axes.margins(0.04)
     else:
         picture = picture.on_scale(Scale(quantity.limits).fit([picture.values]))
         style = image_style(picture.colouring)

@@ -1,4 +1,4 @@
-"""How problems and results show themselves in a notebook: HTML with no script."""
+"""How problems and results show themselves in a notebook: HTML that needs no kernel."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdlab.drawing import live_png, sketch
+from rdlab.drawing.bodies.packing import turnable_html
 from rdlab.drawing.gathered import gathered_sentences
 from rdlab.errors import ProblemError
 from rdlab.geometry.build import build_mesh
@@ -53,11 +54,12 @@ def result_html(result: Result) -> str:
     changes = [f"At t = {t:g}: {what}" for t, what in result.changes]
     if len(changes) > _MOST_CHANGES:
         changes = [f"{len(changes)} changes during the run, listed in result.changes."]
-    png = live_png.LivePng(mesh).png(result)
+    live = live_png.LivePng(mesh)
+    image = _image(live.png(result), live_png.WIDTH, "The last frame, and the history of the run")
     return _card(
         f"Result: {problem.title}" if problem.title else "Result",
         f"<div>{escape(' · '.join(facts))}</div>",
-        _image(png, live_png.WIDTH, "The last frame, and the history of the run"),
+        turnable_html(image, live.box, live.picture) if live.picture.body else image,
         *map(_faint, [*_accuracy(result), *changes]),
         warnings_html(result.warnings),
     )

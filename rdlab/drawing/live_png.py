@@ -16,10 +16,12 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from rdlab.drawing import colours, quantities
+from rdlab.drawing.bodies.levels import Level
+from rdlab.drawing.bodies.view import View, raster_for, turnable_angles
 from rdlab.drawing.colours import Limits
 from rdlab.drawing.on_axes import TEXT, PictureOnAxes
 from rdlab.drawing.picture import Picture
-from rdlab.drawing.raster import Plane, Raster
+from rdlab.drawing.raster import Plane
 from rdlab.drawing.sample_points import Moment
 from rdlab.geometry.mesh import Mesh
 
@@ -44,25 +46,39 @@ class _Backdrop(NamedTuple):
 class LivePng:
     """Axes are drawn again only when a scale must grow."""
 
-    def __init__(self, mesh: Mesh, field: str | None = None, plane: Plane = None) -> None:
-        self.raster, self.field = Raster(mesh, 240, plane), field
+    def __init__(
+        self, mesh: Mesh, field: str | None = None, plane: Plane = None, level: Level = None
+    ) -> None:
+        angles = turnable_angles(mesh, plane)
+        self.raster, self.field = (
+            raster_for(mesh, 380 if angles else 240, plane, level, angles),
+            field,
+        )
         self._backdrops: tuple[_Backdrop, _Backdrop] | None = None
 
     def forget_scales(self) -> None:
         self._backdrops = None
 
-    def png(self, result: Result) -> bytes:
+    @property
+    def box(self) -> list[float]:
+        """Where in the PNG the field is."""
+        return self._shown.box
+
+    def png(self, result: Result, with_field: bool = True) -> bytes:
+        """`picture` is then that of the field, for a canvas that takes its place."""
         old_left, old_right = self._backdrops or (None, None)
         left, picture = self._picture(result, old_left)
         shows_orders = isinstance(picture.quantity, quantities.ElementOrder)
         right, times, rows = _history(result, old_right, dofs=shows_orders)
         if (left, right) != self._backdrops:
             self._lay_out(picture, left, right)
-        self._shown.show(picture)
+        self.picture = picture
+        if with_field:
+            self._shown.show(picture)
         for curve, row in zip(self._curves, rows, strict=True):
             curve.set_data(times, row)
         self._canvas.restore_region(self._background)
-        for artist in (*self._shown.artists, *self._curves):
+        for artist in (*(self._shown.artists if with_field else ()), *self._curves):
             artist.axes.draw_artist(artist)
         buffer = io.BytesIO()
         image = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
@@ -84,8 +100,13 @@ class LivePng:
         return backdrop, picture.on_scale(scale)
 
     def _lay_out(self, picture: Picture, left: _Backdrop, right: _Backdrop) -> None:
-        wide = not self.raster.is_map or self.raster.proportion < 1 / 1.5
-        figure = Figure((WIDTH / 100, 3.1), dpi=100, layout=ConstrainedLayoutEngine(w_pad=0.08))
+        in_space = isinstance(self.raster, View)
+        wide = in_space or not self.raster.is_map or self.raster.proportion < 1 / 1.5
+        figure = Figure(
+            (WIDTH / 100, 4.3 if in_space else 3.1),
+            dpi=100,
+            layout=ConstrainedLayoutEngine(w_pad=0.08),
+        )
         field, history = figure.subplots(1, 2, width_ratios=(1.7 if wide else 1.1, 1))
         field.set_title(", ".join(filter(None, (left.title, self.raster.caption))), **_TITLE)
         field.set(**dict(zip(("xlabel", "ylabel"), self.raster.axes, strict=False)))
@@ -96,6 +117,7 @@ class LivePng:
             _add_grid_and_legend(field, self._shown.artists, left.names)
         history.set_title(right.title, **_TITLE)
         history.set(xlabel="t", xlim=right.span, ylim=colours.padded(right.limits))
+        history.set_box_aspect(1 if in_space else None)
         history.locator_params(nbins=5)
         hues = map(colours.species_colour, range(len(right.names)))
         self._curves = [history.plot([], [], color=hue)[0] for hue in hues]

@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, patches, ticker
+from matplotlib import cm, colors, patches, ticker
 from matplotlib.axes import Axes
 
 from rdlab.drawing import colours
+from rdlab.drawing.bodies.view import View
 from rdlab.drawing.colours import Colouring, Limits
 from rdlab.drawing.picture import Picture
 
@@ -28,7 +29,7 @@ class PictureOnAxes:
         if self._raster.is_map:
             image, *lines = self.artists
             image.set_data(picture.pixels)
-            for artist, line in zip(lines, picture.lines, strict=True):
+            for artist, line in zip(lines, picture.flat_lines, strict=True):
                 artist.set_data(*line.points.T)
         else:
             for artist, row in zip(self.artists, picture.values, strict=True):
@@ -51,9 +52,18 @@ class PictureOnAxes:
             slack = 0.01 * (high - low)
             ends = _BAR_ENDS.get((least < low - slack, most > high + slack), "both")
             place = {"cax": self._margin()} if beside is None else {"ax": beside}
-            figure.colorbar(self.artists[0], extend=ends, ticks=colouring.levels or None, **place)
+            scale = cm.ScalarMappable(**image_style(colouring))
+            figure.colorbar(scale, extend=ends, ticks=colouring.levels or None, **place)
+
+    @property
+    def box(self) -> list[float]:
+        """Left, top, width and height of the axes, as shares of the figure once it is laid out."""
+        left, bottom, width, height = map(float, self.axes.get_position().bounds)
+        return [left, 1 - bottom - height, width, height]
 
     def _margin(self) -> Axes:
+        if isinstance(self._raster, View):
+            return self.axes.inset_axes((1.03, 0.15, 0.035, 0.7))
         return self.axes.inset_axes((1.03, 0, 0.04 * min(2 * self._raster.proportion, 1), 1))
 
     def _curves(self, picture: Picture) -> list[Any]:
@@ -73,13 +83,15 @@ class PictureOnAxes:
             extent=(left, right, bottom, top),
             origin="lower",
             aspect="auto",
-            interpolation="nearest",
+            interpolation="bilinear" if picture.body else "nearest",
             **image_style(self._colouring),
         )
         self.axes.autoscale(False)
+        if picture.body:
+            self.axes.set_axis_off()
         lines = [
             self.axes.plot([], [], color=line.colour, alpha=line.alpha, lw=line.width_on_paper)[0]
-            for line in picture.lines
+            for line in picture.flat_lines
         ]
         return [image, *lines]
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rdlab.drawing.bodies.arrows import arrows_on_surface
+from rdlab.drawing.bodies.view import View
 from rdlab.drawing.colours import Colouring
 from rdlab.drawing.raster import Raster
 from rdlab.frames.frame import Frame
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 _ARROWS_ACROSS = 18
 _MOST_CONTOURS = 8
 _MOST_FAINT_EDGES = 5000  # more would hide the picture under them
+_ARROW = np.array([-1, 1, 0.4 + 0.35j, 1, 0.4 - 0.35j, complex(np.nan, np.nan)])
 NO_POINTS = np.empty((0, 2))
 
 
@@ -59,15 +62,19 @@ def outline(picture: Picture, frame: Frame) -> Line:
 
 def flux_arrows(picture: Picture, frame: Frame) -> Line:
     """Of one length, as the colour tells the size. None where the flux is next to nothing."""
-    grid = picture.raster.coarser(_ARROWS_ACROSS)
-    vectors = grid.points.flux(frame, picture.quantity.species[0])
+    species, raster = picture.quantity.species[0], picture.raster
+    least = 0.03 * np.fmax.reduce(picture.values, axis=None, initial=0)
+    if isinstance(raster, View):
+        lying = arrows_on_surface(raster, frame, species, least, _ARROW, _ARROWS_ACROSS)
+        return Line(lying, "white", width=1.2)
+    grid = raster.coarser(_ARROWS_ACROSS)
+    vectors = grid.points.flux(frame, species)
     u, v = (vectors["xyz".index(axis)] for axis in grid.axes)
     x, y = (coordinate.ravel() for coordinate in np.meshgrid(*grid.centres))
-    kept = np.hypot(u, v) > 0.03 * np.fmax.reduce(picture.values, axis=None, initial=0)
+    kept = np.hypot(u, v) > least
     spacing = max(centres[1] - centres[0] for centres in grid.centres)
     along = 0.35 * spacing * np.exp(1j * np.arctan2(v, u)[kept])
-    shape = np.array([-1, 1, 0.4 + 0.35j, 1, 0.4 - 0.35j, complex(np.nan, np.nan)])
-    points = ((x + 1j * y)[kept, None] + along[:, None] * shape).ravel()
+    points = ((x + 1j * y)[kept, None] + along[:, None] * _ARROW).ravel()
     return Line(np.column_stack([points.real, points.imag]), "white", width=1.2)
 
 

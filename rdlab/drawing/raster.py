@@ -6,20 +6,32 @@ from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rdlab.drawing.sample_points import SamplePoints
+from rdlab.drawing.sample_points import Moment, SamplePoints
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
 from rdlab.frames.sampling import Sampler, mesh_key
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
 
+if TYPE_CHECKING:
+    from rdlab.drawing.bodies.skins import Body
+    from rdlab.drawing.quantities import Quantity
+
 Plane = Mapping[str, float] | None
 
 _POINTS_ON_A_CURVED_EDGE = 9
+
+
+class Reading(NamedTuple):
+    """Rows of values at the pixels, or in space at the points of a body."""
+
+    values: np.ndarray
+    body: Body | None = None
+    remark: str = ""
 
 
 class Raster:
@@ -41,18 +53,22 @@ class Raster:
         self.cut = _cut(mesh, plane)  # (axis number, position), or None below 3D
         self._kept = [a for a in range(mesh.dimension) if not self.cut or a != self.cut[0]]
         self.axes = tuple(COORDINATES[axis] for axis in self._kept)
-        self.bounds = mesh.bounds[self._kept] if window is None else np.array(window, float)
-        sides = np.diff(self.bounds)[:, 0]
-        counts = np.clip(pixels * sides / np.sqrt(sides.prod()), max(pixels // 16, 2), 3 * pixels)
-        counts = counts.round().astype(int) if len(sides) == 2 else [3 * pixels]
-        self.centres = [
-            low + (np.arange(count) + 0.5) * (high - low) / count
-            for (low, high), count in zip(self.bounds, counts, strict=True)
-        ]
+        self._lay_out(
+            mesh.bounds[self._kept] if window is None else np.array(window, float), pixels
+        )
         grids = np.meshgrid(*self.centres)
-        self.shape = grids[0].shape
         self._sampler = Sampler(mesh, self.lift(np.column_stack([g.ravel() for g in grids])))
         self._start_afresh()
+
+    def _lay_out(self, bounds: np.ndarray, pixels: int) -> None:
+        sides = np.diff(bounds)[:, 0]
+        counts = np.clip(pixels * sides / np.sqrt(sides.prod()), max(pixels // 16, 2), 3 * pixels)
+        counts = counts.round().astype(int) if len(sides) == 2 else [3 * pixels]
+        self.bounds, self.shape = bounds, tuple(map(int, counts[::-1]))
+        self.centres = [
+            low + (np.arange(count) + 0.5) * (high - low) / count
+            for (low, high), count in zip(bounds, counts, strict=True)
+        ]
 
     def _start_afresh(self) -> None:
         self.points = SamplePoints(self._sampler.points, self._sampler)
@@ -94,6 +110,13 @@ class Raster:
     def shaped(self, values: np.ndarray) -> np.ndarray:
         """Rows of values at `points` as rows of pictures."""
         return values.reshape(-1, *self.shape)
+
+    def read(self, quantity: Quantity, moment: Moment) -> Reading:
+        return Reading(self.shaped(quantity.measure(self.points, moment)))
+
+    def read_elements(self, mesh: Mesh, values: np.ndarray) -> Reading:
+        """From one value for each element of this mesh."""
+        return Reading(self.shaped(self.points.per_element(mesh, values)))
 
     def edges(self, mesh: Mesh) -> np.ndarray:
         """The mesh as one line (point, axis), broken by rows of NaN. In 1D, its vertices."""

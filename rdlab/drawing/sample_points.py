@@ -9,8 +9,9 @@ import numpy as np
 from rdlab.errors import ProblemError
 from rdlab.frames.activation import ActivationTimes
 from rdlab.frames.frame import Frame
-from rdlab.frames.sampling import Fluxes, Sampler, same_domain
+from rdlab.frames.sampling import Fluxes, Sampler, derived, same_domain
 from rdlab.geometry.mesh import Mesh
+from rdlab.space.points import Points
 
 if TYPE_CHECKING:
     from rdlab.results.result import Result
@@ -79,3 +80,32 @@ class SamplePoints:
             if known and same_domain(known.located.mesh, mesh):
                 return known.moved_to(mesh)
         return Sampler(mesh, self.points)
+
+
+class PointsOfElements(SamplePoints):
+    """Points that are given by their places in elements, for the frames on that one mesh."""
+
+    def __init__(self, own: Points) -> None:
+        super().__init__(own.positions.reshape(-1, own.mesh.space_dimension))
+        self._own, self._fluxes = own, Fluxes()
+
+    def field(self, frame: Frame, expression: str) -> np.ndarray:
+        return derived(frame, expression).at(self._own).ravel()
+
+    def species(self, frame: Frame) -> np.ndarray:
+        values = self._own.values(frame.layout.padded(frame.coefficients))
+        return values.reshape(len(values), -1)
+
+    def flux(self, frame: Frame, species: str) -> np.ndarray:
+        return self._fluxes.of(frame, species).at(self._own).reshape(-1, len(self.points))
+
+    def per_element(self, mesh: Mesh, values: np.ndarray) -> np.ndarray:
+        return np.asarray(values, float)[self._own.elements].repeat(self._own.shape[1])
+
+    def _locate(self, mesh: Mesh) -> Sampler:
+        own = self._own
+        local = np.broadcast_to(own.local, (*own.shape, mesh.dimension)).reshape(
+            len(self.points), -1
+        )
+        places = own.elements.repeat(own.shape[1]), local
+        return Sampler(own.mesh, self.points, places).moved_to(mesh)

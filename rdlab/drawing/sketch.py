@@ -25,9 +25,9 @@ _TAG_BOX = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "no
 def sketch(mesh: Mesh, with_elements: bool = True) -> bytes:
     """A PNG at 150 dots to the inch."""
     figure = Figure((3.4, 0.5 if mesh.dimension == 1 else 2.4), dpi=150)
-    axes: Any = figure.add_subplot(projection="3d" if mesh.dimension == 3 else None)
-    (_interval, _plane, _solid)[mesh.dimension - 1](axes, mesh, with_elements)
-    axes.tick_params(labelsize=8, length=2, pad=0 if mesh.dimension == 3 else 5)
+    axes: Any = figure.add_subplot(projection="3d" if mesh.space_dimension == 3 else None)
+    (_interval, _plane, _in_space)[mesh.space_dimension - 1](axes, mesh, with_elements)
+    axes.tick_params(labelsize=8, length=2, pad=0 if mesh.space_dimension == 3 else 5)
     named = {name: sides for name, sides in mesh.boundary_sides.items() if name != "all"}
     for name, sides in list(named.items())[:_MOST_NAMES]:
         centres = mesh.points[mesh.side_vertices(sides)].mean(axis=1)
@@ -61,15 +61,20 @@ def _interval(axes: Any, mesh: Mesh, with_elements: bool) -> None:
     axes.spines[["left", "top", "right"]].set_visible(False)
 
 
-def _plane(axes: Any, mesh: Mesh, with_elements: bool) -> None:
+def _polygons(mesh: Mesh) -> np.ndarray:
+    """Triangles as (element, point, axis), with points along their sides if any are curved."""
     along = np.linspace(0, 1, 5 if mesh.curving else 1, endpoint=False)[:, None]
     corners = simplex.vertices(2)
     rim = np.vstack(
         [a + along * (b - a) for a, b in zip(corners, np.roll(corners, -1, 0), strict=True)]
     )
+    return mesh.map(np.arange(len(mesh)), rim)[0]
+
+
+def _plane(axes: Any, mesh: Mesh, with_elements: bool) -> None:
     tints = _tints(mesh)[mesh.regions]
     lines = 0.75 * tints if with_elements and len(mesh) < _MOST_EDGES else tints
-    polygons = list(mesh.map(np.arange(len(mesh)), rim)[0])
+    polygons = list(_polygons(mesh))
     axes.add_collection(
         PolyCollection(polygons, facecolors=tints, edgecolors=lines, linewidths=0.3)
     )
@@ -81,20 +86,24 @@ def _plane(axes: Any, mesh: Mesh, with_elements: bool) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _solid(axes: Any, mesh: Mesh, with_elements: bool) -> None:
+def _in_space(axes: Any, mesh: Mesh, with_elements: bool) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    sides = np.concatenate(border_sides(mesh))
-    normals = mesh.side_normals(sides)
+    if mesh.is_surface:
+        triangles, regions = _polygons(mesh), mesh.regions
+        normals = np.cross(mesh.jacobians[..., 0], mesh.jacobians[..., 1])
+    else:
+        sides = np.concatenate(border_sides(mesh))
+        triangles, regions = mesh.points[mesh.side_vertices(sides)], mesh.regions[sides // 4]
+        normals = mesh.side_normals(sides)
     light = abs(normals @ [0.25, -0.5, 0.83]) / np.linalg.norm(normals, axis=1)
-    tints = _tints(mesh)[mesh.regions[sides // 4]] * (0.75 + 0.25 * light[:, None])
-    lines = 0.75 * tints if with_elements and len(sides) < _MOST_EDGES else tints
-    triangles = mesh.points[mesh.side_vertices(sides)]
+    tints = _tints(mesh)[regions] * (0.75 + 0.25 * light[:, None])
+    lines = 0.75 * tints if with_elements and len(regions) < _MOST_EDGES else tints
     axes.add_collection3d(
         Poly3DCollection(triangles, facecolors=tints, edgecolors=lines, linewidths=0.3)
     )
     for name, ends in zip("xyz", mesh.bounds, strict=True):
         axes.set(**{f"{name}lim": ends, f"{name}ticks": [float(f"{end:.3g}") for end in ends]})
         getattr(axes, f"set_{name}label")(name, fontsize=8, labelpad=-8)
-    axes.set_box_aspect(np.diff(mesh.bounds)[:, 0], zoom=0.9)
+    axes.set_box_aspect(np.diff(mesh.bounds)[:, 0].clip(0.05 * mesh.extent), zoom=0.9)
     axes.grid(False)

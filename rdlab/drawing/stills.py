@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from rdlab.drawing import colours, overlays, quantities
+from rdlab.drawing.bodies.levels import Level
+from rdlab.drawing.bodies.view import Angles, raster_for
 from rdlab.drawing.colours import Limits
 from rdlab.drawing.on_axes import TEXT, PictureOnAxes
 from rdlab.drawing.picture import Picture
@@ -50,26 +52,33 @@ class Drawing:
         field: str | Sequence[str] | None,
         resolution: int,
         plane: Plane,
+        level: Level = None,
+        angles: Angles = None,
     ) -> None:
-        self._result, self._raster = result, Raster(result.frame().mesh, resolution, plane)
+        self._result = result
+        self._raster = raster_for(result.frame().mesh, resolution, plane, level, angles)
         self._quantities = _quantities(result.problem, field)
-        ends = [[colours.extremes([one.values]) or () for one in self._pictures(t)] for t in times]
+        ends = [self._extremes(t) for t in times]
         self._extents = [colours.span(through_time) for through_time in zip(*ends, strict=True)]
         self.figure, grid = self._layout(dpi=max(resolution / 4, 50))
-        self._panels = list(map(PictureOnAxes, grid, self._scaled_pictures(times[0])))
+        self.pictures = self._scaled_pictures(times[0])
+        self.panels = list(map(PictureOnAxes, grid, self.pictures))
         self._heading = self.figure.suptitle("", **TEXT)
-        self._name_the_time(times[0])
+        self._write_titles(times[0])
         self._annotate()
 
     def show(self, t: float) -> None:
-        for panel, picture in zip(self._panels, self._scaled_pictures(t), strict=True):
+        self.pictures = self._scaled_pictures(t)
+        for panel, picture in zip(self.panels, self.pictures, strict=True):
             panel.show(picture)
-        self._name_the_time(t)
+        self._write_titles(t)
 
-    def _name_the_time(self, t: float) -> None:
+    def _write_titles(self, t: float) -> None:
         title = textwrap.shorten(self._result.problem.title, 60, placeholder="…")
         parts = (title, self._raster.caption, f"t = {t:.6g}")
         self._heading.set_text(", ".join(filter(None, parts)))
+        for panel, picture in zip(self.panels, self.pictures, strict=True):
+            panel.axes.set_title(picture.label[:70], fontsize="medium", **TEXT)
 
     def image(self, t: float) -> Image.Image:
         self.show(t)
@@ -77,6 +86,11 @@ class Drawing:
         canvas.draw()
         self.figure.set_layout_engine("none")  # so that nothing moves from frame to frame
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    def _extremes(self, t: float) -> list[Limits | tuple[()]]:
+        moment = Moment.of(self._result, t)
+        readings = (self._raster.read(quantity, moment) for quantity in self._quantities)
+        return [colours.extremes([reading.values]) or () for reading in readings]
 
     def _pictures(self, t: float) -> list[Picture]:
         moment = Moment.of(self._result, t)
@@ -95,8 +109,7 @@ class Drawing:
         return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
     def _annotate(self) -> None:
-        for panel, each, extent in zip(self._panels, self._quantities, self._extents, strict=True):
-            panel.axes.set_title(each.label[:70], fontsize="medium", **TEXT)
+        for panel, extent in zip(self.panels, self._extents, strict=True):
             panel.axes.set(**dict(zip(("xlabel", "ylabel"), self._raster.axes, strict=False)))
             panel.add_key(extent)
         if self._result.warnings:

@@ -50,9 +50,12 @@ class Sampler:
     On a surface each stands for the nearest point of it.
     """
 
-    def __init__(self, mesh: Mesh, points: Any) -> None:
+    def __init__(
+        self, mesh: Mesh, points: Any, places: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> None:
+        """`places` are their elements and reference coordinates, if those are known."""
         self.points = as_points(points, mesh.space_dimension)
-        elements, local = locate(mesh, self.points)
+        elements, local = places or locate(mesh, self.points)
         self.inside = elements >= 0
         self.located = Points(mesh, elements[self.inside], local[self.inside, None])
         self._fluxes = Fluxes()

@@ -11,6 +11,8 @@ import ipywidgets
 from IPython.display import display
 
 from rdlab.drawing import jupyter
+from rdlab.drawing.bodies.levels import Level
+from rdlab.drawing.bodies.view import View
 from rdlab.drawing.display import warnings_html
 from rdlab.drawing.gathered import gathered_error
 from rdlab.drawing.live_png import WIDTH, LivePng
@@ -21,6 +23,7 @@ from rdlab.live.player import Player, Snapshot
 from rdlab.model.problem import Problem
 from rdlab.notebook import colab
 from rdlab.notebook.keepsake import Keepsake
+from rdlab.notebook.turnable import LevelChoice, TurnablePicture
 from rdlab.notebook.widgets import value_of, widgets_for
 from rdlab.results.result import Result
 
@@ -34,17 +37,19 @@ def interact(
     field: str | None = None,
     plane: Mapping[str, float] | None = None,
     play: bool = True,
+    level: Level = None,
 ) -> Interaction:
     """Play a problem in the background, with sliders that act on the running simulation.
 
     `controls` names parameters or dotted keys; by default it is the parameters. A dict gives each
-    a range (low, high) or a list of choices. `field` and `plane` are as in `Result.plot`.
+    a range (low, high) or a list of choices. `field` and `plane` are as in `Result.plot`, and
+    `level` as in `Result.plot_3d`. Without `plane`, a solid is shown in space.
     """
     if not isinstance(problem, Problem):
         raise ProblemError(f"{problem!r:.60} is not a Problem. Use rd.preset or rd.load first.")
     if "time.step" in (controls or ()) and not problem.time.step:  # or its slider would lie
         problem = problem.replace({"time.step": step_slider(problem).value})
-    interaction = Interaction(problem, controls, field, plane)
+    interaction = Interaction(problem, controls, field, plane, level)
     jupyter.on_rerun(interaction.stop)
     if play:
         interaction.play()
@@ -60,12 +65,12 @@ class Interaction(ipywidgets.VBox):
         controls: Controls,
         field: str | None,
         plane: Mapping[str, float] | None,
+        level: Level = None,
     ) -> None:
         self.controls = widgets_for(problem, controls)
         self._plane, self._drawing = plane, threading.Lock()
         self._held = False  # paused on purpose, so that a slider does not start it
         self._following: int | None = None  # the thread that is setting widgets to the problem
-        self._image = ipywidgets.Image(format="png", width=WIDTH, layout={"max_width": "100%"})
         self._status, self._notes = ipywidgets.Label(), ipywidgets.HTML()
         self._play = _button("Play", self._toggle, button_style="primary")
         self._remedy = _button("", self._mend, layout={"display": "none", "width": "max-content"})
@@ -78,18 +83,30 @@ class Interaction(ipywidgets.VBox):
         self._thread_draws = False
         self._player = Player(problem, self._draw_later)
         result = self._player.result
-        self._picture, self._run = LivePng(result.frame().mesh, field, plane), 0
+        self._picture, self._run = LivePng(result.frame().mesh, field, plane, level), 0
+        self._image = ipywidgets.Image(format="png", width=WIDTH, layout={"max_width": "100%"})
+        self._turnable = TurnablePicture() if isinstance(self._picture.raster, View) else None
+        self._level = LevelChoice(level, self._redraw)
+        has_levels = self._turnable is not None and result.frame().mesh.dimension == 3
         self._draw(self._player.snapshot)
         self._thread_draws = not jupyter.in_colab()
 
         wrapping = {"flex_flow": "row wrap"}
-        bar = ipywidgets.HBox([*self._bar, self._show, self._status], layout=wrapping)
+        menus = [self._show, self._level] if has_levels else [self._show]
+        bar = ipywidgets.HBox([*self._bar, *menus, self._status], layout=wrapping)
         sliders = ipywidgets.HBox(list(self.controls.values()), layout=wrapping)
         super().__init__(
-            [bar, sliders, self._image, self._notes, self._remedy, self._keepsake.cover]
+            [
+                bar,
+                sliders,
+                self._turnable or self._image,
+                self._notes,
+                self._remedy,
+                self._keepsake.cover,
+            ]
         )
         self.add_class("rdlab-interact")
-        self._show.observe(lambda change: self._draw(self._player.snapshot), "index")
+        self._show.observe(lambda change: self._redraw(), "index")
         for key, widget in self.controls.items():
             widget.observe(partial(self._change, key), "value")
 
@@ -99,7 +116,7 @@ class Interaction(ipywidgets.VBox):
     def _ipython_display_(self) -> None:
         display(self._repr_mimebundle_(), raw=True)
         with self._drawing:
-            self._keepsake.show(bytes(self._image.value))
+            self._keepsake.show(self._still())
         if jupyter.in_colab():
             colab.keep_asking(self._keepsake.name, self._answer_colab)
 
@@ -204,8 +221,13 @@ class Interaction(ipywidgets.VBox):
             if (field, snapshot.run) != (self._picture.field, self._run):
                 self._picture.field, self._run = field, snapshot.run
                 self._picture.forget_scales()
-            self._image.value, self._drawn = self._picture.png(result), snapshot
-            self._keepsake.update(bytes(self._image.value), self._player.playing)
+            if self._turnable and isinstance(view := self._picture.raster, View):
+                view.levels = self._level.levels
+                self._turnable.show(self._picture, self._picture.png(result, with_field=False))
+            else:
+                self._image.value = self._picture.png(result)
+            self._drawn = snapshot
+            self._keepsake.update(self._still, self._player.playing)
             self._status.value = _status(result)
             self._notes.value = warnings_html([*([str(error)] if error else []), *result.warnings])
             remedy = ", ".join(f"{k} = {v}" for k, v in getattr(error, "remedy", {}).items())
@@ -213,9 +235,17 @@ class Interaction(ipywidgets.VBox):
             self._remedy.layout.display = None if remedy else "none"
             self._label_button()
 
+    def _redraw(self) -> None:
+        self._draw(self._player.snapshot)
+
+    def _still(self) -> bytes:
+        if self._turnable and self._drawn.result:
+            return self._picture.png(self._drawn.result)
+        return bytes(self._image.value)
+
     def _come_to_rest(self) -> None:
         with self._drawing:
-            self._keepsake.update(bytes(self._image.value), playing=False)
+            self._keepsake.update(self._still, playing=False)
         self._label_button()
 
     def _label_button(self) -> None:

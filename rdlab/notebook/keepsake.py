@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import time
 import uuid
+from collections.abc import Callable
 
 import ipywidgets
 from IPython.display import display, update_display
@@ -33,8 +34,9 @@ class Keepsake:
         self._png = png
         display(self._output(png), raw=True, display_id=self.name)
 
-    def update(self, png: bytes, playing: bool) -> None:
-        if self._png not in (None, png) and (not playing or time.monotonic() >= self._due):
+    def update(self, draw: Callable[[], bytes], playing: bool) -> None:
+        is_due = self._png is not None and (not playing or time.monotonic() >= self._due)
+        if is_due and (png := draw()) != self._png:
             self._png, self._due = png, time.monotonic() + _SECONDS_APART
             update_display(self._output(png), raw=True, display_id=self.name)
 

@@ -31,6 +31,8 @@ class Exporting:
         plane: Mapping[str, float] | None = None,
         fps: float | None = None,
         flux: bool = False,
+        level: float | Sequence[float] | None = None,
+        angles: tuple[float, float] | None = None,
     ) -> Path:
         """Write the file that the suffix asks for, and give its path.
 
@@ -42,8 +44,9 @@ class Exporting:
         suffix = as_path(path).suffix.lower()
         write = writer_for(path)
         known = list(inspect.signature(write).parameters)[2:]
-        asked = {"field": field, "t": t, "resolution": resolution, "plane": plane, "fps": fps}
-        options = {k: v for k, v in {**asked, "flux": flux or None}.items() if v is not None}
+        asked: dict[str, Any] = {"field": field, "t": t, "resolution": resolution, "plane": plane}
+        asked |= {"fps": fps, "flux": flux or None, "level": level, "angles": angles}
+        options = {k: v for k, v in asked.items() if v is not None}
         for name in options.keys() - known:
             others = ", ".join(option for option in known if option != "overwrite") or "no options"
             raise ProblemError(f"A {suffix} file takes {others}. Leave this out.", name)

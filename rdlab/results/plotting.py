@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from rdlab.drawing import overlays, quantities
@@ -12,8 +13,8 @@ from rdlab.errors import ProblemError, suggest
 class Plotting:
     """Each plot is a HoloViews object, which composes with + and *.
 
-    Without `t` it has a slider through the saved times. In 3D, `plane` says where to cut, as in
-    {"z": 0.5}.
+    Without `t` it has a slider through the saved times. In a solid, `plane` says where to cut, as
+    in {"z": 0.5}. A surface is shown in space, as by `plot_3d`.
     """
 
     def plot(
@@ -29,6 +30,28 @@ class Plotting:
 
         lines = [overlays.mesh_edges] if edges else []
         return maps.over_time(self, maps.chosen(self, field), t, plane, lines)
+
+    def plot_3d(
+        self: Any,
+        field: str | None = None,
+        t: float | None = None,
+        *,
+        level: float | Sequence[float] | None = None,
+        angles: tuple[float, float] = (-60, 30),
+        edges: bool = False,
+    ) -> Any:
+        """A surface, or a solid's isosurfaces at `level`, in a view that a drag turns.
+
+        `angles` are the azimuth and elevation to start from. With `level=[]` it shows a solid's
+        outside, as it does with `edges` and no level.
+        """
+        from rdlab.drawing.plots import maps
+
+        if edges and level is None and self.frame().mesh.dimension == 3:
+            level = []
+        lines = [overlays.mesh_edges] if edges else []
+        quantity = quantities.named(self.problem, field)
+        return maps.over_time(self, quantity, t, None, lines, level=level, angles=angles)
 
     def plot_orders(self: Any, t: float | None = None, *, plane: Plane = None) -> Any:
         """The order of the concentration on each element."""

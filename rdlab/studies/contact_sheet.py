@@ -12,9 +12,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rdlab.drawing import colours, quantities
+from rdlab.drawing.bodies.view import raster_for
 from rdlab.drawing.on_axes import TEXT, PictureOnAxes
 from rdlab.drawing.picture import Picture
-from rdlab.drawing.raster import Plane, Raster
+from rdlab.drawing.raster import Plane
 from rdlab.drawing.sample_points import Moment
 from rdlab.drawing.stills import WARNING_COLOUR, on_common_scale, still
 from rdlab.frames.sampling import same_domain
@@ -96,7 +97,7 @@ def _pictures(tiles: Sequence[Tile], name: str | None, plane: Plane) -> dict[int
         if tile.last is not None:
             mesh = tile.last.frame.mesh
             if raster is None or not same_domain(raster.mesh, mesh):
-                raster = Raster(mesh, 160 if len(tiles) <= 36 else 80, plane)
+                raster = raster_for(mesh, 160 if len(tiles) <= 36 else 80, plane)
             quantity = quantity or quantities.named(tile.last.frame.problem, name)
             pictures[number] = still(raster, quantity, tile.last)
     return pictures

@@ -97,9 +97,11 @@ def _segment(result: Result, start: Any, end: Any) -> tuple[SamplePoints, np.nda
     if (start is None) != (end is None):
         raise ProblemError("Give both start and end, or neither.")
     if start is not None:
-        ends = np.vstack([as_points(point, mesh.dimension)[:1] for point in (start, end)])
+        ends = np.vstack([as_points(point, mesh.space_dimension)[:1] for point in (start, end)])
     elif followed and mesh.dimension > 1:
         ends = np.array([followed.start, followed.end])
+    elif mesh.is_surface:
+        raise ProblemError("On a surface, give start and end. The nearest points of it are read.")
     else:
         ends = np.tile(mesh.bounds.mean(axis=1), (2, 1))
         longest = np.diff(mesh.bounds).argmax()
@@ -109,7 +111,7 @@ def _segment(result: Result, start: Any, end: Any) -> tuple[SamplePoints, np.nda
     moving = np.flatnonzero(ends[0] != ends[1])
     if not len(moving) or not points.inside(mesh).any():
         raise ProblemError("The segment from start to end must cross the domain. Move its ends.")
-    if len(moving) > 1:
+    if len(moving) > 1 or mesh.is_surface:
         first, last = (", ".join(f"{value:.4g}" for value in point) for point in ends)
         distances = fractions * np.linalg.norm(ends[1] - ends[0])
         return points, distances, "distance", f"({first}) to ({last})"

@@ -10,7 +10,7 @@ import numpy as np
 from rdlab.drawing.picture import Picture
 from rdlab.drawing.plots import maps, style
 from rdlab.drawing.quantities import ElementError
-from rdlab.drawing.raster import Plane, shared_raster
+from rdlab.drawing.raster import Plane
 from rdlab.errors import ProblemError, suggest
 
 if TYPE_CHECKING:
@@ -68,6 +68,6 @@ def comparison(
 
 
 def error_map(mesh: Mesh, shares: np.ndarray, plane: Plane = None) -> Any:
-    raster, error = shared_raster(mesh, plane=plane), ElementError("error", "estimated error")
-    values = raster.shaped(raster.points.per_element(mesh, shares))
-    return maps.plot(Picture(raster, error, values, "estimated error by element"))
+    raster, error = maps.raster_on_screen(mesh, plane), ElementError("error", "estimated error")
+    values, body, _ = raster.read_elements(mesh, shares)
+    return maps.plot(Picture(raster, error, values, "estimated error by element", body=body))

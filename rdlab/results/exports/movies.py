@@ -14,9 +14,13 @@ from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from PIL import Image
 
+from rdlab.drawing.bodies import packing
+from rdlab.drawing.bodies.levels import Level
+from rdlab.drawing.bodies.view import Angles, turnable_angles
 from rdlab.drawing.raster import Plane
 from rdlab.drawing.stills import Drawing
 from rdlab.errors import ProblemError
@@ -35,8 +39,11 @@ def write_picture(
     t: float | None = None,
     resolution: int | None = None,
     plane: Plane = None,
+    level: Level = None,
+    angles: Angles = None,
 ) -> None:
-    figure = Drawing(result, [result.frame(t).t], field, _pixels(resolution), plane).figure
+    times = [result.frame(t).t]
+    figure = Drawing(result, times, field, _pixels(resolution), plane, level, angles).figure
     with replacing(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=figure.dpi)
 
@@ -48,6 +55,8 @@ def write_film(
     resolution: int | None = None,
     plane: Plane = None,
     fps: float = 10,
+    level: Level = None,
+    angles: Angles = None,
 ) -> None:
     """One image for each saved time."""
     if isinstance(fps, bool) or not isinstance(fps, numbers.Real) or not 0.1 <= float(fps) <= 60:
@@ -55,7 +64,10 @@ def write_film(
     suffix, times = path.suffix.lower(), result.times.tolist()
     if suffix == ".mp4":
         require("imageio_ffmpeg", "export")
-    images = map(Drawing(result, times, field, _pixels(resolution), plane).image, times)
+    if suffix == ".html":
+        angles = turnable_angles(result.frame().mesh, plane, angles)
+    drawing = Drawing(result, times, field, _pixels(resolution), plane, level, angles)
+    images = map(drawing.image, times)
     with replacing(path) as draft:
         if suffix == ".gif":
             delay = max(round(100 / fps), 2) * 10  # browsers slow down anything faster
@@ -65,7 +77,7 @@ def write_film(
         elif suffix == ".mp4":
             _encode(images, draft, float(fps))
         else:
-            draft.write_text(_page(result, images, float(fps)), encoding="utf-8")
+            draft.write_text(_page(result, drawing, float(fps)), encoding="utf-8")
 
 
 def _pixels(resolution: int | None) -> int:
@@ -95,13 +107,19 @@ def _encode(images: Iterator[Image.Image], path: Path, fps: float) -> None:
             raise OSError(f"FFmpeg failed: {log.read()[-300:].decode(errors='replace').strip()}")
 
 
-def _page(result: Result, images: Iterator[Image.Image], fps: float) -> str:
+def _page(result: Result, drawing: Drawing, fps: float) -> str:
     def address(image: Image.Image) -> str:
         buffer = io.BytesIO()
         image.save(buffer, "WEBP", quality=92)
         return f"data:image/webp;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
-    problem, addresses = result.problem, [address(image) for image in images]
+    problem, addresses, bodies = result.problem, [], []
+    before: list[dict[str, Any]] = [{} for _ in drawing.panels]
+    for t in result.times.tolist():
+        addresses.append(address(drawing.image(t)))
+        now = [packing.packed(picture) for picture in drawing.pictures if picture.body]
+        bodies.append(list(map(packing.changes, now, before)))
+        before = now
     notes = [f'<p class="warning">Warning: {html.escape(text)}</p>' for text in result.warnings]
     notes += [f"<p>At t = {t:.6g}: {html.escape(text)}</p>" for t, text in result.changes[:50]]
     if len(result.changes) > 50:
@@ -119,4 +137,7 @@ def _page(result: Result, images: Iterator[Image.Image], fps: float) -> str:
         images=json.dumps(addresses),
         times=json.dumps([f"{t:.6g}" for t in result.times]),
         delay=1000 / fps,
+        turntable=packing.script() if before else "",
+        boxes=json.dumps([panel.box for panel in drawing.panels]),
+        bodies=packing.as_json(bodies),
     )
