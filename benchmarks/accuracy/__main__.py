@@ -1,4 +1,4 @@
-"""Print the tables of docs/accuracy.md.
+"""Print the measurements behind docs/accuracy.md.
 
 python -m benchmarks.accuracy [SECTION ...]
 """

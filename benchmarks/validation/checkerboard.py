@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 GRADES = (0, 5, 10, 15, 20, 30)
 DIVISIONS = (5, 10, 20, 40)  # 1/h
+SHOWN = ("1/5", "1/40", "grade 10", "grade 20", "grade 30")
 
 
 def checkerboard() -> None:
@@ -23,7 +24,7 @@ def checkerboard() -> None:
     uniform = {n: _both({"domain.grade": 0, "domain.h": 1 / n}) for n in DIVISIONS}
     rows = [_row(f"uniform, h = 1/{n}", both) for n, both in uniform.items()]
     rows += [_row(f"h = 0.12, grade {n}", both) for n, both in graded.items()]
-    page.table("checkerboard", rows)
+    page.table("checkerboard", rows, [row for row in rows if row["mesh"].endswith(SHOWN)])
     _maps(graded[5])
 
     figure, (profile, masses) = panels(1, 2, 5.2, 4)

@@ -14,12 +14,15 @@ from benchmarks.validation.runs import coarse_on_purpose, default, timed_default
 from rdlab.model.formulas import Formulas
 
 PAPER = ("smooth", "bump", "checkerboard", "wave", "segregation", "cyclic", "reentry")
+SPEED = "front speed (theory)"
 SHOWN_BEFORE_THE_END = {"allen_cahn": 24, "fibres": 28, "nagumo": 30, "sir": 53}
 
 
 def presets() -> None:
     course = [name for name in rd.presets() if name not in PAPER]
-    page.table("presets", [_row(name) for name in (*PAPER, *course)])
+    rows = [_row(name) for name in (*PAPER, *course)]
+    speeds = [{"preset": row["preset"], SPEED: row[SPEED]} for row in rows if row[SPEED]]
+    page.table("presets", rows, speeds)
     figure, grid = panels(math.ceil(len(course) / 5), 5, 2.1, 2.05)
     for axes, name in zip(grid.flat, course, strict=False):
         _draw(axes, name)
@@ -72,7 +75,7 @@ def _row(name: str) -> dict[str, object]:
         "steps": f"{len(result.history) - 1:,}",
         "CPU s": f"{seconds:.0f}",
         "warnings": len(result.warnings),
-        "front speed (theory)": _speed(result),
+        SPEED: _speed(result),
     }
 
 

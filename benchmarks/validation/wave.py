@@ -15,6 +15,7 @@ SIZES = (0.2, 0.1, 0.05, 0.025)
 TIMES = (2, 4, 6, 8, 10)
 EDGES = (0.6, 1.0, 1.4, 1.8)
 LEVEL = 0.6
+SHOWN = ("volumes", "h = 0.1", "h = 0.025", "dt = 0.0125")
 
 
 def wave() -> None:
@@ -45,7 +46,7 @@ def wave() -> None:
     lead.set_yscale("symlog", linthresh=1)
     position.legend(fontsize=8)
     page.save(figure, "wave")
-    page.table("wave", rows)
+    page.table("wave", rows, [row for row in rows if row["run"].endswith(SHOWN)])
     _maps(default("wave"))
 
 
