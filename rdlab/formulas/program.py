@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -78,13 +79,13 @@ class Program:
         self.integrals: dict[str, Call] = {}  # the inputs that stand for a `mean` or an `integral`
         self._scope = scope
         self._slots: list[Any] = []  # a constant, or None for what is only known at run time
-        self._calls: list[tuple[int, str, Callable[..., Any], tuple[int, ...]]] = []
+        self.calls: list[tuple[int, str, Callable[..., Any], tuple[int, ...]]] = []
         self._known: dict[Any, int] = {}
         self._element: int | None = None  # its slot, if a field needs it
         self._shared: dict[int, int] = {}  # by the id of a call
         try:
             with np.errstate(all="ignore"):
-                self._outputs = [self._slot(tree) for tree in trees]
+                self.outputs = [self._slot(tree) for tree in trees]
         except RecursionError:
             raise ProblemError("They are nested too deeply. Flatten them.", "definitions") from None
         self._shared.clear()
@@ -105,14 +106,33 @@ class Program:
                     values[slot] = function(*map(values.__getitem__, arguments))
                 for argument in spent:
                     values[argument] = None
-        return [values[slot] for slot in self._outputs]
+        return [values[slot] for slot in self.outputs]
 
     def uses(self, *names: str) -> bool:
         return any(name in self.inputs for name in names)
 
+    def depending_on(self, names: Iterable[str]) -> set[int]:
+        """The slots whose values change with those inputs."""
+        slots = {self.inputs[name] for name in names if name in self.inputs}
+        for slot, _, _, arguments in self.calls:
+            if not slots.isdisjoint(arguments):
+                slots.add(slot)
+        return slots
+
+    def part(self, outputs: Sequence[int]) -> Program:
+        """The program that computes these slots, and nothing else."""
+        part, needed = copy.copy(self), set(outputs)
+        for slot, _, _, arguments in reversed(self.calls):
+            if slot in needed:
+                needed.update(arguments)
+        part.outputs, part.calls = list(outputs), [c for c in self.calls if c[0] in needed]
+        part.inputs = {name: slot for name, slot in self.inputs.items() if slot in needed}
+        part._plan = part._with_spent_slots()
+        return part
+
     def overflow(self) -> float | None:
         """A constant part that is not finite and spoils the result, as in `u*9^9^9^9`."""
-        for _, operation, _, arguments in self._calls:
+        for _, operation, _, arguments in self.calls:
             for position, value in enumerate(self._slots[argument] for argument in arguments):
                 if value is None or math.isfinite(value):
                     continue
@@ -124,8 +144,8 @@ class Program:
 
     def fingerprint(self) -> tuple[Any, ...]:
         """Equal for programs that compute the same thing in the same way."""
-        calls = tuple((operation, arguments) for _, operation, _, arguments in self._calls)
-        outputs = tuple(self._outputs)
+        calls = tuple((operation, arguments) for _, operation, _, arguments in self.calls)
+        outputs = tuple(self.outputs)
         if not self.inputs:
             return tuple(self({}))
         return (tuple(self._slots), tuple(self.inputs.items()), calls, outputs)
@@ -134,7 +154,7 @@ class Program:
         degree = [0] * len(self._slots)
         for name in self.inputs.keys() & set(names):
             degree[self.inputs[name]] = 1
-        for slot, operation, _, arguments in self._calls:
+        for slot, operation, _, arguments in self.calls:
             degrees = [degree[argument] for argument in arguments]
             if operation in ("+", "-", "negative"):
                 degree[slot] = max(degrees)
@@ -146,7 +166,7 @@ class Program:
                 degree[slot] = 2 * degrees[0] + max(degrees[1:])
             else:
                 degree[slot] = 2 * max(degrees)
-        return all(degree[slot] <= 1 for slot in self._outputs)
+        return all(degree[slot] <= 1 for slot in self.outputs)
 
     def parts_of_time(self, times: np.ndarray) -> list[np.ndarray]:
         """The values of each operation that depends on t alone."""
@@ -154,7 +174,7 @@ class Program:
             return []
         values, parts = self._slots.copy(), []
         values[self.inputs["t"]] = times
-        for slot, _, function, arguments in self._calls:
+        for slot, _, function, arguments in self.calls:
             if all(values[argument] is not None for argument in arguments):
                 values[slot] = function(*(values[argument] for argument in arguments))
                 parts.append(values[slot])
@@ -167,7 +187,7 @@ class Program:
         """
         if not self.uses("t"):
             return []
-        made = {slot: (function, arguments) for slot, _, function, arguments in self._calls}
+        made = {slot: (function, arguments) for slot, _, function, arguments in self.calls}
         known = {slot for slot, value in enumerate(self._slots) if value is not None}
         known.add(self.inputs["t"])
 
@@ -181,7 +201,7 @@ class Program:
             return [values[slot] for slot in wanted]
 
         found: list[tuple[str, Callable[..., Any]]] = []
-        for slot, operation, _, arguments in self._calls:
+        for slot, operation, _, arguments in self.calls:
             if known.issuperset(arguments):
                 known.add(slot)
                 if operation in operations:
@@ -193,8 +213,8 @@ class Program:
 
         A cell model has hundreds of intermediate arrays, of which few are needed at once.
         """
-        plan, needed_later = [], set(self._outputs)
-        for slot, _, function, arguments in reversed(self._calls):
+        plan, needed_later = [], set(self.outputs)
+        for slot, _, function, arguments in reversed(self.calls):
             spent = list(set(arguments) - needed_later)
             needed_later.update(arguments)
             plan.append((slot, function, arguments, spent))
@@ -282,7 +302,7 @@ class Program:
 
     def _emit(self, name: str, function: Callable[..., Any], arguments: tuple[int, ...]) -> int:
         slot = self._new_slot(None)
-        self._calls.append((slot, name, function, arguments))
+        self.calls.append((slot, name, function, arguments))
         return slot
 
     def _new_slot(self, constant: np.float64 | None) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.space.linear.facet_solvers import Choice
 from rdlab.formulas.intervals import bounds
 from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry.mesh import Mesh
@@ -59,6 +60,11 @@ class Equations:
     def recovering(self) -> np.ndarray:
         """Which species could grow again from the faintest trace."""
         return recovering_species(self.problem, self.first_mesh, self.kinetics, self.switches)
+
+    @cached_property
+    def solver_choice(self) -> Choice:
+        """One for the run and its twin."""
+        return Choice()
 
     @cached_property
     def waves(self) -> Waves:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.formulas import fused
 from rdlab.formulas.algebra import over
 from rdlab.formulas.program import Program
 from rdlab.formulas.tree import COORDINATES
@@ -54,7 +55,7 @@ class Kinetics:
         self.has_feedback = self.whole.uses(*self.names) or has_own_waves
         if self.stiff:
             self._stiff_rates = Program([rates[number] for number in self.stiff], scope)
-            self._solver = StiffReactions({self.names[n]: rates[n] for n in self.stiff}, scope)
+            self._solver = StiffReactions(dict(zip(self.names, rates, strict=True)), self.stiff, scope)
         usual = "nodal" if has_voltage(problem) or self.stiff else "projected"
         self.projecting = quadrature_for(self.explicit, scope.dimension)
         is_nodal = (problem.space.kinetics or usual) == "nodal"
@@ -65,12 +66,14 @@ class Kinetics:
         if watched.is_affine_in(self.names) and not has_own_waves:
             self.guarded = []  # cannot run away, and stays exactly linear
         self._latest: tuple[float, np.ndarray | None, dict[Batch, np.ndarray]] = 0.0, None, {}
+        self._fused = fused.Fused(self.explicit, self.names)
         self._vanishes = not self.explicit.inputs and not any(self.explicit({}))
 
     def reaction(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
         if self._vanishes:
             return np.zeros(state.shape)
         self._latest = t, state, {}
+        self._fused.expect(layout.size, len(layout.blocks))
         return layout.project(lambda batch: self.on(batch, t, state), len(state), self.quadrature)
 
     def on(self, batch: Batch, t: float, state: np.ndarray) -> np.ndarray:
@@ -88,7 +91,7 @@ class Kinetics:
     def _at(self, points: Points, t: float, values: np.ndarray) -> np.ndarray:
         """The explicit rates where the species have these values (species, element, point)."""
         place = points.variables(self.explicit, t)
-        rates = self.evaluate(self.explicit, place, values)
+        rates = self._fused(place, values)
         negative = [n for n in self.guarded if values[n].min() < 0]
         sinking = [(n, _is_sinking(values[n], rates[n])) for n in negative]
         if negative and np.isnan(rates.sum()):  # such as another species' root of this one
@@ -99,14 +102,10 @@ class Kinetics:
         values = values.copy()
         for number, where in sinking:
             np.putmask(values[number], where, 0)
-        return self.evaluate(self.explicit, place, values)
+        return self._fused(place, values)
 
     def evaluate(self, program: Program, place: dict[str, Any], values: np.ndarray) -> np.ndarray:
-        outputs = program({**place, **dict(zip(self.names, values, strict=True))})
-        rates = np.empty((len(outputs), *values.shape[1:]))
-        for rate, output in zip(rates, outputs, strict=True):
-            rate[...] = output
-        return rates
+        return fused.evaluate(program, self.names, place, values)
 
     def stiff_rates(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
         return self._projected(self._stiff_rates, len(self.stiff), layout, t, state)
@@ -128,9 +127,10 @@ class Kinetics:
 
         def solve(batch: Batch) -> np.ndarray:
             values, place = batch.sample(state), batch.variables(self._stiff_rates, t)
-            self._solver.solve(place | dict(zip(self.names, values, strict=True)), weight)
+            self._solver.solve(place, values, weight)
             return values[self.stiff]
 
+        self._solver.expect(layout.size, len(layout.blocks))
         return layout.project(solve, len(self.stiff), self.quadrature)
 
     def jacobians(

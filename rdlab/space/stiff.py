@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.formulas.algebra import Derivative, names_in
+from rdlab.formulas.fused import Fused
+from rdlab.formulas.algebra import Derivative, minus, names_in, over, product, total
 from rdlab.formulas.operators import InComponents
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import Tree
 from rdlab.space.diffusivity import StageError
 
+_WEIGHT = "@weight"
 _TOLERANCE = 1e-9
 _FEW, _MANY = 5, 40  # sweeps: with each species alone, and with those joined that need it
 
@@ -57,6 +59,11 @@ class _Group:
         )
 
 
+def _linear_solution(name: str, rate: Tree) -> Tree:
+    damping = minus(1.0, product(_WEIGHT, Derivative.by(name)(rate)))
+    return total([name, over(product(_WEIGHT, rate), damping)])
+
+
 def _finite(slopes: Any) -> Any:
     """That of a root at zero is not."""
     return np.where(np.isfinite(slopes), slopes, 0)
@@ -90,17 +97,29 @@ def _sweep(
 class StiffReactions:
     """Each species is solved in its own variable, in turn, until that proves slow.
 
-    From then on, those that depend on each other are solved together.
+    From then on, those that depend on each other are solved together. Those that are linear and
+    need no other stiff one, such as the gates of a cell, are solved first and all at once.
     """
 
-    def __init__(self, rates: Mapping[str, Tree], scope: Scope) -> None:
-        written_out = InComponents(scope)
-        self._rates, self._scope = {n: written_out(rate) for n, rate in rates.items()}, scope
-        self._groups = [_Group([name], self._rates, scope) for name in rates]
+    def __init__(self, rates: Mapping[str, Tree], stiff: Sequence[int], scope: Scope) -> None:
+        """`rates` are those of all species."""
+        written_out, self._names, self._scope = InComponents(scope), list(rates), scope
+        own = {self._names[n]: written_out(rates[self._names[n]]) for n in stiff}
+        alone = {name: _Group([name], own, scope) for name in own}
+        gates = [name for name, group in alone.items() if group.is_affine and not group.needs]
+        self._gates = [self._names.index(name) for name in gates]
+        solutions = [_linear_solution(name, own[name]) for name in gates]
+        self._solutions = Fused(Program(solutions, scope), self._names, scalars=("t", _WEIGHT))
+        self.expect = self._solutions.expect
+        self._rates = {name: rate for name, rate in own.items() if name not in gates}
+        self._groups = [_Group([name], self._rates, scope) for name in self._rates]
         self._are_joined = False
 
-    def solve(self, variables: dict[str, Any], weight: float) -> None:
+    def solve(self, place: Mapping[str, Any], values: np.ndarray, weight: float) -> None:
         """Replaces, in place, each stiff species' given values g by the u with u - weight f = g."""
+        if self._gates:
+            values[self._gates] = self._solutions({**place, _WEIGHT: np.float64(weight)}, values)
+        variables = {**place, **dict(zip(self._names, values, strict=True))}
         given = {name: variables[name].copy() for name in self._rates}
         failed = "" if self._are_joined else _sweep(self._groups, variables, given, weight, _FEW)
         if failed:

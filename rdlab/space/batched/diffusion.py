@@ -28,7 +28,7 @@ class Operator:
     """What species of equal diffusivity and equal kinds of boundary share."""
 
     def __init__(
-        self, formulation: Mixed | Standard, diffusivity: Diffusivity, walls: Sequence[Condition]
+        self, formulation: Mixed | Standard, diffusivity: Diffusivity, walls: Sequence[Condition], choice: Choice
     ) -> None:
         self.formulation, self.diffusivity = formulation, diffusivity
         programs = [diffusivity.program, *(c.rate for c in walls if c.rate)]
@@ -39,7 +39,7 @@ class Operator:
             tuple(condition.operator_key() for condition in walls if condition.kind != "inflow"),
         )
         self.factorisations = 0
-        self.choice = Choice(isinstance(formulation, Mixed))
+        self.choice = choice
         self._skeleton: Skeleton | None = None
         self._arrays = ElementCache()
         # Weight 0 is for fluxes and projections, and must not push out the step's own factors.
@@ -69,7 +69,7 @@ class Operator:
         """`state` holds all species, which a nonlinear diffusivity sees no lower than `floors`."""
         skeleton, old = self.skeleton(layout), self._factored.get(weight > 0)
         reusable = old and self.steady and math.isclose(old.weight, weight, rel_tol=_SAME_WEIGHT)
-        if old and reusable and old.skeleton is skeleton:
+        if old and reusable and old.skeleton is skeleton and old.is_compiled == self.choice.is_compiled:
             return old
         condensed = old.condensed if old and reusable else ElementCache()
         weight = old.weight if old and reusable else weight
@@ -128,7 +128,9 @@ class Factored:
         free = ~fixed & (np.arange(len(fixed)) < skeleton.size)
         owners = [part.block.elements for part in parts]
         owners += self.walls.transfer_elements(conditions)
-        self.system = operator.choice.solver(skeleton, pieces, owners, free)
+        self._choice = choice = operator.choice
+        self.system = choice.solver(skeleton, pieces, owners, free, isinstance(formulation, Mixed))
+        self.is_compiled = choice.is_compiled
         self._totals = None
         if weight and not fixed.any():
             self._totals = self._totals_to_restore(pieces, operator.diffusivity.nonlinear)
@@ -201,6 +203,7 @@ class Factored:
             loads.append(both[..., block.modes :])
         total = self.skeleton.gather(loads)
         shared = self.system.solve(total if load is None else total + load)
+        self._choice.count_solves(self.system, self.skeleton.layout.mesh.dimension, len(given))
         if values is not None:
             shared += values
         scaled = shared * self._shared_scale

@@ -59,7 +59,7 @@ class BatchedEngine:
         groups: dict[Hashable, Group] = {}
         for number, diffusivity in self.equations.diffusivities.items():
             walls = self._walls(number)
-            new = Operator(formulation, diffusivity, walls)
+            new = Operator(formulation, diffusivity, walls, self.equations.solver_choice)
             group = groups.setdefault(new.key, Group(known.get(new.key, new), [], []))
             group.species.append(number)
             group.walls.append(walls)

@@ -19,22 +19,28 @@ from rdlab.space.batched.skeleton import Skeleton
 from rdlab.space.linear import iterative
 from rdlab.space.linear.sparse import Cholesky, Piece, Solver
 
-# Unknowns factored so far, in 2D. Loading the compiled kernels takes about as long as twice this.
-WORTH_COMPILED = 150_000
-_SOLVES_IN_A_FACTORING = 8
-_ALONE = 4  # a system of a quarter of that repays the loading by its solves
-
+# In unknowns factored, in 2D. NGSolve's has then cost a seventh of the time that loading ours takes,
+# which later runs in the same process are spared.
+WORTH_COMPILED = 30_000
+_SOLVES_IN_A_FACTORING = 20
 
 class Choice:
-    """NGSolve's Cholesky starts at once; ours is faster, but takes a second to load.
+    """NGSolve's Cholesky starts at once; ours is faster, but takes half a second to load.
 
     The choice goes by the work that the run has done, not by the clock or by what is loaded, so
     that a run's rounding is the same every time.
     """
 
-    def __init__(self, on_facets: bool) -> None:
-        self._on_facets, self._work, self._enough = on_facets, 0.0, _work_before_compiled()
-        self._latest: Cholesky | None = None
+    def __init__(self) -> None:
+        self._work, self._enough = 0.0, _work_before_compiled()
+
+    def count_solves(self, solver: Solver, dimension: int, count: int) -> None:
+        if isinstance(solver, Cholesky) and dimension > 1:
+            self._work += count * solver.size / _SOLVES_IN_A_FACTORING
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._work > self._enough and bool(load_compiled())
 
     def solver(
         self,
@@ -42,10 +48,11 @@ class Choice:
         pieces: Sequence[Piece],
         owners: Sequence[np.ndarray],
         free: np.ndarray,
+        on_facets: bool,
     ) -> Solver:
         """`owners` are the elements of each piece."""
         mesh = skeleton.layout.mesh
-        if self._on_facets and iterative.is_too_large(skeleton):
+        if on_facets and iterative.is_too_large(skeleton):
             direct = partial(self._direct, mesh, owners)
             return iterative.ConjugateGradients(pieces, free, mesh.dimension + 1, direct)
         return self._direct(mesh, owners, pieces, free)
@@ -53,17 +60,12 @@ class Choice:
     def _direct(
         self, mesh: Mesh, owners: Sequence[np.ndarray], pieces: Sequence[Piece], free: np.ndarray
     ) -> Solver:
-        work = float(free.sum()) ** (1.25 if mesh.dimension == 3 else 1)
-        self._work += work
-        if self._latest and mesh.dimension > 1:
-            self._work += self._latest.unknowns_solved / _SOLVES_IN_A_FACTORING
-        self._latest = None
-        if max(self._work, _ALONE * work) > self._enough and (frontal := load_compiled()):
+        self._work += float(free.sum()) ** (1.25 if mesh.dimension == 3 else 1)
+        if self.is_compiled:
             # NGSolve's goes on past a pivot that rounding has made negative.
             with suppress(np.linalg.LinAlgError):
-                return frontal(pieces, free, mesh, owners)
-        self._latest = Cholesky(pieces, free)
-        return self._latest
+                return load_compiled()(pieces, free, mesh, owners)
+        return Cholesky(pieces, free)
 
 
 def load_in_advance() -> None:

@@ -54,7 +54,8 @@ class Cholesky:
     """The factored system on the `free` dofs. Solutions are zero on the others."""
 
     def __init__(self, pieces: Sequence[Piece], free: np.ndarray) -> None:
-        self._free, self.unknowns_solved = np.flatnonzero(free), 0
+        self._free = np.flatnonzero(free)
+        self.size = len(self._free)
         if not len(self._free):
             return
         numbers = np.where(free, np.cumsum(free) - 1, -1).astype(np.int32)
@@ -65,7 +66,6 @@ class Cholesky:
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         solutions = np.zeros(loads.shape)
-        self.unknowns_solved += len(loads) * len(self._free)
         if len(self._free):
             given, found = self._arrays
             for load, solution in zip(loads, solutions, strict=True):

@@ -87,7 +87,6 @@ def test_a_run_changes_solver_once_it_has_factored_enough(monkeypatch, formulati
     adapt = {"theta_min": 0.1, "theta_max": 0.6, "min_order": 1, "max_order": 4}
     problem = heat(DOMAINS[2], adapt=adapt, space={"formulation": formulation})
     runs = []
-    monkeypatch.setattr(facet_solvers, "_ALONE", 1)
     for work in (np.inf, 1000):
         monkeypatch.setattr(facet_solvers, "WORTH_COMPILED", work)
         runs.append(rd.Simulation(problem))
@@ -123,7 +122,7 @@ def test_an_indefinite_system_goes_to_ngsolve(monkeypatch):
     pieces = [(dofs, -matrices) for dofs, matrices in pieces]
     skeleton = Mixed().skeleton(Layout(mesh, np.ones(len(mesh))))
     with threads.computing():
-        solver = facet_solvers.Choice(True).solver(skeleton, pieces, owners, free)
+        solver = facet_solvers.Choice().solver(skeleton, pieces, owners, free, True)
         solution = solver.solve(free[None] * 1.0)
     assert sparse.times(pieces, solution)[0, free] == pytest.approx(1)
 
