@@ -32,9 +32,9 @@ class Fused:
         self._work_left = WORTH_COMPILING + _FOR_EACH_OPERATION * len(program.calls)
         self._kernel: _Kernel | None = None
 
-    def expect(self, points: int, calls: int) -> None:
+    def expect(self, points: int) -> None:
         """Announces work, before it is shared among threads."""
-        self._work_left -= len(self.program.calls) * (points + _CALL * calls)
+        self._work_left -= len(self.program.calls) * (points + _CALL)
         if self._work_left < 0:
             self._work_left = np.inf
             self._kernel = _compiled(self.program, self._fields, self._scalars)

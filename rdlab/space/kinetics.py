@@ -14,7 +14,7 @@ from rdlab.model.cell import has_voltage
 from rdlab.model.problem import Problem
 from rdlab.model.terms.balances import Terms
 from rdlab.model.terms.splitting import Splitting
-from rdlab.space.layout import Batch, Layout, Quadrature
+from rdlab.space.layout import Bundle, Layout, Quadrature
 from rdlab.space.points import Points
 from rdlab.space.stiff import StiffReactions
 
@@ -65,7 +65,7 @@ class Kinetics:
         watched = self.whole if self.implicit else self.explicit
         if watched.is_affine_in(self.names) and not has_own_waves:
             self.guarded = []  # cannot run away, and stays exactly linear
-        self._latest: tuple[float, np.ndarray | None, dict[Batch, np.ndarray]] = 0.0, None, {}
+        self._latest: tuple[float, np.ndarray | None, dict[Bundle, np.ndarray]] = 0.0, None, {}
         self._fused = fused.Fused(self.explicit, self.names)
         self._vanishes = not self.explicit.inputs and not any(self.explicit({}))
 
@@ -73,24 +73,24 @@ class Kinetics:
         if self._vanishes:
             return np.zeros(state.shape)
         self._latest = t, state, {}
-        self._fused.expect(layout.size, len(layout.blocks))
-        return layout.project(lambda batch: self.on(batch, t, state), len(state), self.quadrature)
+        self._fused.expect(layout.size)
+        return layout.pointwise(lambda bundle: self.on(bundle, t, state), len(state), self.quadrature)
 
-    def on(self, batch: Batch, t: float, state: np.ndarray) -> np.ndarray:
-        """The explicit rates at a batch's points. Those of the latest reaction are remembered.
+    def on(self, bundle: Bundle, t: float, state: np.ndarray) -> np.ndarray:
+        """The explicit rates at a bundle's points. Those of the latest reaction are remembered.
 
         The estimator asks for those of a Runge-Kutta step's last stage a second time.
         """
         time, known, rates = self._latest
         if time != t or known is not state:
-            return self._at(batch, t, batch.sample(state))
-        if batch not in rates:
-            rates[batch] = self._at(batch, t, batch.sample(state))
-        return rates[batch]
+            return self._at(bundle, t, bundle.sample(state))
+        if bundle not in rates:
+            rates[bundle] = self._at(bundle, t, bundle.sample(state))
+        return rates[bundle]
 
-    def _at(self, points: Points, t: float, values: np.ndarray) -> np.ndarray:
-        """The explicit rates where the species have these values (species, element, point)."""
-        place = points.variables(self.explicit, t)
+    def _at(self, bundle: Bundle, t: float, values: np.ndarray) -> np.ndarray:
+        """The explicit rates where the species have these values, which may be changed."""
+        place = bundle.variables(self.explicit, t)
         rates = self._fused(place, values)
         negative = [n for n in self.guarded if values[n].min() < 0]
         sinking = [(n, _is_sinking(values[n], rates[n])) for n in negative]
@@ -99,7 +99,6 @@ class Kinetics:
             sinking = [(n, where | (undefined & (values[n] < 0))) for n, where in sinking]
         if not any(where.any() for _, where in sinking):
             return rates
-        values = values.copy()
         for number, where in sinking:
             np.putmask(values[number], where, 0)
         return self._fused(place, values)
@@ -116,8 +115,8 @@ class Kinetics:
     def _projected(
         self, program: Program, count: int, layout: Layout, t: float, state: np.ndarray
     ) -> np.ndarray:
-        return layout.project(
-            lambda batch: self.evaluate(program, batch.variables(program, t), batch.sample(state)),
+        return layout.pointwise(
+            lambda each: self.evaluate(program, each.variables(program, t), each.sample(state)),
             count,
             self.quadrature,
         )
@@ -125,13 +124,13 @@ class Kinetics:
     def solve_stiff(self, layout: Layout, t: float, weight: float, state: np.ndarray) -> np.ndarray:
         """At each point, u - weight f(u) = the given u for the stiff species."""
 
-        def solve(batch: Batch) -> np.ndarray:
-            values, place = batch.sample(state), batch.variables(self._stiff_rates, t)
+        def solve(bundle: Bundle) -> np.ndarray:
+            values, place = bundle.sample(state), bundle.variables(self._stiff_rates, t)
             self._solver.solve(place, values, weight)
             return values[self.stiff]
 
-        self._solver.expect(layout.size, len(layout.blocks))
-        return layout.project(solve, len(self.stiff), self.quadrature)
+        self._solver.expect(layout.size)
+        return layout.pointwise(solve, len(self.stiff), self.quadrature)
 
     def jacobians(
         self, program: Program, place: dict[str, Any], values: np.ndarray, scales: np.ndarray

@@ -5,6 +5,7 @@ Elements of one order form a block, so that work on them is a matrix product and
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from rdlab.formulas.program import Program
 from rdlab.geometry.mesh import Mesh
 from rdlab.space import reference, threads
 from rdlab.space.points import Points
@@ -97,15 +99,15 @@ class Batch(Points):
     def weights(self) -> np.ndarray:
         return self.densities * (self.rule.weights / math.factorial(self.mesh.dimension))
 
-    def sample(self, vectors: np.ndarray) -> np.ndarray:
+    def sample(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(..., dof) as values (..., element, point)."""
-        return self.block.view(vectors)[..., self.rows, :] @ self._transposed
+        return np.matmul(self.block.view(vectors)[..., self.rows, :], self._transposed, out=out)
 
-    def project(self, values: np.ndarray) -> np.ndarray:
+    def project(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Values (..., element, point) as coefficients (..., element, mode)."""
         if self._weighted:
-            return np.matvec(self._curved_projector, values)
-        return values @ self._projector
+            return np.matvec(self._curved_projector, values, out=out)
+        return np.matmul(values, self._projector, out=out)
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         return np.vecdot(values, self.weights)
@@ -114,6 +116,43 @@ class Batch(Points):
     def _curved_projector(self) -> np.ndarray:
         weighted = self.table.T * self.weights[:, None]
         return np.linalg.solve(weighted @ self.table, weighted)
+
+
+class Bundle:
+    """Batches whose points lie end to end, so that a formula is evaluated once for them all."""
+
+    def __init__(self, batches: list[Batch]) -> None:
+        self.batches = batches
+        ends = np.cumsum([0, *(math.prod(batch.shape) for batch in batches)]).tolist()
+        self._spans, self.size = [slice(*pair) for pair in itertools.pairwise(ends)], ends[-1]
+        self._places: dict[Program, dict[str, np.ndarray]] = {}
+
+    def parts(self, values: np.ndarray) -> list[np.ndarray]:
+        """Each batch's view of (field, point), as (field, element, point)."""
+        each = zip(self.batches, self._spans, strict=True)
+        return [values[:, span].reshape(len(values), *batch.shape) for batch, span in each]
+
+    def variables(self, program: Program, t: float) -> dict[str, Any]:
+        """Time, and as much of the place as this program needs."""
+        if program not in self._places:
+            each = [(batch.variables(program, t), batch.shape) for batch in self.batches]
+            self._places[program] = {
+                name: np.concatenate([np.broadcast_to(own[name], shape).ravel() for own, shape in each])
+                for name in each[0][0].keys() & program.inputs.keys() - {"t"}
+            }
+        return {"t": np.float64(t), **self._places[program]}
+
+    def sample(self, vectors: np.ndarray) -> np.ndarray:
+        """(field, dof) as values (field, point)."""
+        values = np.empty((len(vectors), self.size))
+        for batch, part in zip(self.batches, self.parts(values), strict=True):
+            batch.sample(vectors, part)
+        return values
+
+    def project(self, values: np.ndarray, vectors: np.ndarray) -> None:
+        """Sets these elements' coefficients in (field, dof) from values (field, point)."""
+        for batch, part in zip(self.batches, self.parts(values), strict=True):
+            batch.project(part, batch.block.view(vectors)[:, batch.rows])
 
 
 class Layout:
@@ -133,7 +172,7 @@ class Layout:
             self.blocks.append(block)
             self.size = block.span.stop
         self._batches: dict[Quadrature, list[Batch]] = {}
-
+        self._bundles: dict[Quadrature, list[Bundle]] = {}
     def batches(self, quadrature: Quadrature) -> list[Batch]:
         if quadrature not in self._batches:
             batches = []
@@ -145,6 +184,19 @@ class Layout:
             self._batches[quadrature] = batches
         return self._batches[quadrature]
 
+    def bundles(self, quadrature: Quadrature) -> list[Bundle]:
+        """The batches, with small ones joined."""
+        if quadrature not in self._bundles:
+            groups, room = list[list[Batch]](), 0
+            for batch in self.batches(quadrature):
+                if math.prod(batch.shape) > room:
+                    groups.append([])
+                    room = _POINTS_IN_CACHE
+                groups[-1].append(batch)
+                room -= math.prod(batch.shape)
+            self._bundles[quadrature] = [Bundle(group) for group in groups]
+        return self._bundles[quadrature]
+
     def project(
         self, function: Callable[[Batch], np.ndarray], count: int, quadrature: Quadrature
     ) -> np.ndarray:
@@ -155,6 +207,14 @@ class Layout:
             batch.block.view(vectors)[:, batch.rows] = batch.project(function(batch))
 
         threads.each(fill, self.batches(quadrature))
+        return vectors
+
+    def pointwise(
+        self, function: Callable[[Bundle], np.ndarray], count: int, quadrature: Quadrature
+    ) -> np.ndarray:
+        """As `project`, for a function that need not know the elements."""
+        vectors = np.empty((count, self.size))
+        threads.each(lambda each: each.project(function(each), vectors), self.bundles(quadrature))
         return vectors
 
     def padded(self, vectors: np.ndarray, order: int | None = None) -> np.ndarray:

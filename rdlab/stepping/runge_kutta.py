@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from rdlab.model.schemes import RungeKutta
-from rdlab.stepping.protocol import Level, Solved, SplitSystem, Step, combine
+from rdlab.stepping.protocol import Level, Solved, SplitSystem, Step
 
 
 @cache
@@ -47,32 +48,38 @@ def step(
     scheme: RungeKutta, system: SplitSystem[Solved], old: Level, t: float, with_error: bool = False
 ) -> Step[Solved]:
     dt, state = t - old.t, old.state
-    reactions = [system.reaction(old.t, state) if old.reaction is None else old.reaction]
-    diffusions: list[np.ndarray] = []
-    value, inner = state, []
+    weights = np.array(scheme.implicit[-1])
+    # Each stage's reaction, and between them the diffusion of the later one.
+    rates = np.empty((2 * len(weights) - 1, *state.shape))
+    rates[0] = system.reaction(old.t, state) if old.reaction is None else old.reaction
+    rates[-1] = 0
+
+    def summed(of_reactions: Any, of_diffusions: Any) -> np.ndarray:
+        factors = np.zeros(2 * len(of_reactions) - 1)
+        factors[::2], factors[1::2] = of_reactions, of_diffusions
+        return (dt * factors @ rates[: len(factors)].reshape(len(factors), -1)).reshape(state.shape)
+
+    value, inner = state, list[np.ndarray]()
     for explicit, implicit, shift in zip(
         scheme.explicit, scheme.implicit, _shifts(scheme), strict=True
     ):
         time, weight = old.t + sum(explicit) * dt, implicit[-1] * dt
-        factors = [dt * a for a in (*explicit, *implicit[1:-1])]
-        given = combine([1, *factors], [state, *reactions, *diffusions])
+        given = state + summed(explicit, implicit[1:-1])
         stage = system.solve(time, weight, given, [(shift, old.t, state)], value)
         value = stage.value
         inner.append(value)
-        diffusions.append((value - given) / weight)
+        np.divide(value - given, weight, out=rates[2 * len(inner) - 1])
         if implicit is not scheme.implicit[-1] or not scheme.ends_on_last_stage:
-            reactions.append(system.reaction(time, value))
-    weights = np.array(scheme.implicit[-1])
+            rates[2 * len(inner)] = system.reaction(time, value)
     if not scheme.ends_on_last_stage:
-        correction = combine([*dt * (weights - (*scheme.explicit[-1], 0))], reactions)
-        value = stage.corrected(correction, scheme.order)
+        value = stage.corrected(summed(weights - (*scheme.explicit[-1], 0), 0), scheme.order)
     error = None
     if with_error:
-        differences = dt * (weights - scheme.embedded)
-        error = combine([*differences, *differences[1:]], [*reactions, *diffusions])
+        differences = weights - scheme.embedded
+        error = summed(differences, differences[1:])
 
     def between(share: float) -> np.ndarray:
-        factors = dt * _dense_weights(scheme) @ share ** np.arange(1, 4)
-        return combine([1, *factors, *factors[1:]], [state, *reactions, *diffusions])
+        factors = _dense_weights(scheme) @ share ** np.arange(1, 4)
+        return state + summed(factors, factors[1:])
 
     return Step((Level(t, value),), stage, error, inner, between if with_error else None)

@@ -192,7 +192,8 @@ def test_simulations_in_threads_give_the_same_numbers_as_alone():
 
 def test_sharing_the_cores_changes_no_number(monkeypatch):
     monkeypatch.setattr("rdlab.space.batched.skeleton._ENTRIES_AT_ONCE", 3000)
-    monkeypatch.setattr("rdlab.space.linear.sparse._WORTH_THREADS", 1000)
+    monkeypatch.setattr("rdlab.space.linear.sparse.WORTH_THREADS", 1000)
+    monkeypatch.setattr("rdlab.space.batched.condensed.WORTH_THREADS", 1000)
     monkeypatch.setenv("RDLAB_SOLVER", "compiled")
     monkeypatch.setattr("rdlab.space.linear.frontal.cholesky._WORTH_THREADS", 0)
     problem, found = rd.preset("cyclic").replace({"domain.h": 0.3, "time.end": 0.6}), []

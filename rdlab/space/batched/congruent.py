@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rdlab.readers.meshes.indexing import number_rows
@@ -12,30 +14,9 @@ _COPIES = 3  # of each kind on average, below which sharing does not pay
 _DIGITS = 12  # copies differ by the rounding of their vertices
 
 
-class Kinds:
-    """`of_elements` gives each element's kind, and `examples` an element of each kind."""
-
-    def __init__(self, examples: np.ndarray, of_elements: np.ndarray) -> None:
-        self.examples, self.of_elements = examples, of_elements
-        counts, order = np.bincount(of_elements), np.argsort(of_elements, kind="stable")
-        ranks = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
-        # Rows of equal length, each of one kind, so that one batched product serves them all.
-        length = -(-len(order) // len(counts))
-        rows = -(-counts // length)
-        self._of_rows = np.repeat(np.arange(len(counts)), rows)
-        self._places = np.empty(len(order), int)
-        self._places[order] = np.repeat(np.cumsum(rows) - rows, counts) * length + ranks
-        self._table = np.zeros((rows.sum(), length), int)
-        self._table.flat[self._places] = np.arange(len(order))
-
-    def for_rows(self, matrices: np.ndarray) -> np.ndarray:
-        """Each kind's matrices, as `apply` takes them."""
-        return matrices[self._of_rows]
-
-    def apply(self, matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """Each element's matrix times (species, element, function)."""
-        products = vectors.take(self._table, axis=1) @ matrices.swapaxes(1, 2)
-        return products.reshape(len(vectors), self._table.size, -1).take(self._places, axis=1)
+class Kinds(NamedTuple):
+    examples: np.ndarray  # an element of each kind
+    of_elements: np.ndarray
 
 
 def kinds_of(part: Part, form: object) -> Kinds | None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rdlab.space.batched.condensed import ByNumPy, Compiled, Recovery
 from rdlab.space.batched import congruent, elements
 from rdlab.space.batched.mixed import Mixed
 from rdlab.space.batched.skeleton import ElementCache, Part, Skeleton
@@ -112,13 +113,10 @@ class Factored:
         self.forms, self.condensed = forms, condensed
         self._flux_scale, self._shared_scale = formulation.scales(weight)
         parts = skeleton.parts
-        self._kinds = [congruent.kinds_of(*pair) for pair in zip(parts, forms, strict=True)]
-        self._applies = [kinds.apply if kinds else apply for kinds in self._kinds]
-        blocks = self._condense()
-        self._recovery = [recovery for recovery, _ in blocks]
+        recoveries, systems = self._condense()
         self.walls = Walls(formulation, skeleton)
         self.transfer = self.walls.transfer_matrices(conditions, t)
-        pieces = [(part.dofs, system) for part, (_, system) in zip(parts, blocks, strict=True)]
+        pieces = [(part.dofs, system) for part, system in zip(parts, systems, strict=True)]
         pieces += [(dofs, self._flux_scale * matrix) for dofs, matrix in self.transfer]
         fixed = self.walls.fixed(conditions)
         touching = [fixed[dofs].any(axis=1) for dofs, _ in pieces]
@@ -131,6 +129,7 @@ class Factored:
         self._choice = choice = operator.choice
         self.system = choice.solver(skeleton, pieces, owners, free, isinstance(formulation, Mixed))
         self.is_compiled = choice.is_compiled
+        self._inside = (Compiled if self.is_compiled else ByNumPy)(skeleton, recoveries)
         self._totals = None
         if weight and not fixed.any():
             self._totals = self._totals_to_restore(pieces, operator.diffusivity.nonlinear)
@@ -145,20 +144,21 @@ class Factored:
             return None
         return Totals(skeleton, constant, self.transfer, self.weight)
 
-    def _condense(self) -> list[list[np.ndarray]]:
-        """Each part's recovery matrices, as its `apply` takes them, and its shared systems."""
+    def _condense(self) -> tuple[list[Recovery], list[np.ndarray]]:
+        """Each part's recovery matrices, and its elements' shared systems."""
 
         def of(number: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             part, stiffness = self.skeleton.parts[number], self.forms[number].stiffness(rows)
             return self.formulation.condense(part, rows, stiffness, self.weight)
 
-        alone = [kinds is None for kinds in self._kinds]
-        blocks = self.condensed.update(self.skeleton, of, alone)
-        for number, kinds in enumerate(self._kinds):
-            if kinds:
-                recovery, systems = of(number, kinds.examples)
-                blocks[number] = [kinds.for_rows(recovery), systems[kinds.of_elements]]
-        return blocks
+        copies = [congruent.kinds_of(*each) for each in zip(self.skeleton.parts, self.forms, strict=True)]
+        alone = self.condensed.update(self.skeleton, of, [kinds is None for kinds in copies])
+        recoveries, systems = [], []
+        for number, kinds in enumerate(copies):
+            matrices, shared = of(number, kinds.examples) if kinds else alone[number]
+            recoveries.append(Recovery(matrices, kinds.of_elements if kinds else None))
+            systems.append(shared[kinds.of_elements] if kinds else shared)
+        return recoveries, systems
 
     def solve(
         self, given: np.ndarray, walls: Sequence[Sequence[Condition]] = (), moments: Moments = ()
@@ -194,23 +194,12 @@ class Factored:
     def _solve(
         self, given: np.ndarray, load: np.ndarray | None, values: np.ndarray | None
     ) -> DiffusionSolution:
-        concentration, loads = np.empty(given.shape), []
-        parts = list(zip(self.skeleton.parts, self._recovery, self._applies, strict=True))
-        for part, recovery, times_each in parts:
-            block = part.block
-            both = times_each(recovery, block.weigh(block.view(given)))
-            block.view(concentration)[:] = both[..., : block.modes]
-            loads.append(both[..., block.modes :])
-        total = self.skeleton.gather(loads)
+        total = self._inside.loads(given)
         shared = self.system.solve(total if load is None else total + load)
-        self._choice.count_solves(self.system, self.skeleton.layout.mesh.dimension, len(given))
+        self._choice.count_solves(self.system, len(given))
         if values is not None:
             shared += values
-        scaled = shared * self._shared_scale
-        for part, recovery, times_each in parts:
-            lift = recovery[:, part.block.modes :].swapaxes(1, 2)
-            own = part.block.view(concentration)
-            own += times_each(lift, scaled.take(part.dofs, axis=1))
+        concentration = self._inside.recovered(given, shared * self._shared_scale)
         return DiffusionSolution(self.skeleton, self.forms, concentration, shared)
 
 

@@ -82,14 +82,15 @@ def balance_squares(system: System, t: float, state: np.ndarray) -> np.ndarray:
     """The discrete balance is exact, so what is left is the reaction less its projection."""
     kinetics = system.equations.kinetics
     squares = np.zeros((len(state), len(system.layout.mesh)))
-    for batch in system.layout.batches(kinetics.projecting):
-        rates = kinetics.on(batch, t, state)
+    for bundle in system.layout.bundles(kinetics.projecting):
         if kinetics.implicit:
-            rates = kinetics.evaluate(
-                kinetics.whole, batch.variables(kinetics.whole, t), batch.sample(state)
-            )
-        rest = rates - batch.project(rates) @ batch.table.T
-        squares[:, batch.elements] = batch.integrate(rest * rest)
+            place = bundle.variables(kinetics.whole, t)
+            rates = kinetics.evaluate(kinetics.whole, place, bundle.sample(state))
+        else:
+            rates = kinetics.on(bundle, t, state)
+        for batch, own in zip(bundle.batches, bundle.parts(rates), strict=True):
+            rest = own - batch.project(own) @ batch.table.T
+            squares[:, batch.elements] = batch.integrate(rest * rest)
     return np.nan_to_num(squares, posinf=0)  # nodal kinetics need not be defined between nodes
 
 

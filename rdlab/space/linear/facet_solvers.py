@@ -23,7 +23,7 @@ from rdlab.space.linear.sparse import Cholesky, Piece, Solver
 # which later runs in the same process are spared.
 WORTH_COMPILED = 30_000
 _SOLVES_IN_A_FACTORING = 20
-
+_PYTHON = 300  # a solve's steps in Python take as long as so many unknowns
 class Choice:
     """NGSolve's Cholesky starts at once; ours is faster, but takes half a second to load.
 
@@ -34,10 +34,9 @@ class Choice:
     def __init__(self) -> None:
         self._work, self._enough = 0.0, _work_before_compiled()
 
-    def count_solves(self, solver: Solver, dimension: int, count: int) -> None:
-        if isinstance(solver, Cholesky) and dimension > 1:
-            self._work += count * solver.size / _SOLVES_IN_A_FACTORING
-
+    def count_solves(self, solver: Solver, count: int) -> None:
+        if isinstance(solver, Cholesky):
+            self._work += (count * solver.size + _PYTHON) / _SOLVES_IN_A_FACTORING
     @property
     def is_compiled(self) -> bool:
         return self._work > self._enough and bool(load_compiled())
@@ -92,6 +91,7 @@ def load_compiled() -> Any:
     """The class `Frontal`; or None where Numba is missing or fails, which costs only time."""
     with uninterrupted():
         try:
+            import rdlab.space.linear.frontal.elements  # noqa: F401
             from rdlab.space.linear.frontal.cholesky import Frontal
         except Exception as fault:
             if not isinstance(fault, ModuleNotFoundError):

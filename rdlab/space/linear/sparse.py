@@ -15,7 +15,7 @@ from rdlab.space import threads
 Piece = tuple[np.ndarray, np.ndarray]  # dofs (element, function), matrices (element, ., .)
 
 
-_WORTH_THREADS = 1_500_000  # matrix entries
+WORTH_THREADS = 1_500_000  # matrix entries
 
 
 class Solver(Protocol):
@@ -34,7 +34,7 @@ def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
             given, found = vectors[:, rows].swapaxes(0, 1), result[:, rows].swapaxes(0, 1)
             np.matmul(given, matrices[rows].swapaxes(1, 2), out=found)
 
-    if matrices.size < _WORTH_THREADS:
+    if matrices.size < WORTH_THREADS:
         multiply(slice(None))
     else:
         threads.each(multiply, threads.shares(len(matrices)), large=True)

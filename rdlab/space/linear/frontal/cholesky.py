@@ -57,8 +57,7 @@ class Frontal:
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         vectors, solutions = np.zeros((len(loads), self._length)), np.zeros(loads.shape)
-        for vector, load in zip(vectors, loads, strict=True):
-            vector[self._in_fronts] = load[self._free]
+        solving.move(np.ascontiguousarray(loads), self._free, vectors, self._in_fronts)
         for tasks in self._rounds:
             threads.each(
                 lambda nodes: solving.forward(nodes, *self._factor, vectors), tasks, large=True
@@ -67,8 +66,7 @@ class Frontal:
             threads.each(
                 lambda nodes: solving.backward(nodes, *self._factor, vectors), tasks, large=True
             )
-        for vector, solution in zip(vectors, solutions, strict=True):
-            solution[self._free] = vector[self._in_fronts]
+        solving.move(vectors, self._in_fronts, solutions, self._free)
         return solutions
 
 

@@ -20,6 +20,12 @@ dpotrf = routine("lapack", "dpotrf", 5)
 dtrsm, dsyrk = routine("blas", "dtrsm", 11), routine("blas", "dsyrk", 10)
 
 
+def spread(builder: Any, scalar: Any, vector: Any) -> Any:
+    """The code for a vector of this type with the scalar in every lane."""
+    first = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
 @intrinsic
 def _update_tile(_: Any, matrix: Any, stride: Any, row: Any, column: Any, above: Any) -> Any:
     """With A the first `above` rows, subtract A^T A from the tile that starts at (row, column).
@@ -32,7 +38,6 @@ def _update_tile(_: Any, matrix: Any, stride: Any, row: Any, column: Any, above:
         array, stride, row, column, above = arguments
         data = context.make_array(signature.args[0])(context, builder, array).data
         vector = ir.VectorType(ir.DoubleType(), TILE_COLUMNS)
-        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), TILE_COLUMNS), None)
 
         def entry(i: Any, j: Any) -> Any:
             return builder.gep(data, [builder.add(builder.mul(i, stride), j)])
@@ -48,10 +53,7 @@ def _update_tile(_: Any, matrix: Any, stride: Any, row: Any, column: Any, above:
         with cgutils.for_range(builder, above) as loop:
             shared = builder.load(strip(loop.index), align=8, typ=vector)
             for i, total in zip(rows, sums, strict=True):
-                factor = builder.insert_element(
-                    vector(None), builder.load(entry(loop.index, i)), ir.IntType(32)(0)
-                )
-                factors = builder.shuffle_vector(factor, factor, first_lane)
+                factors = spread(builder, builder.load(entry(loop.index, i)), vector)
                 product = builder.fmul(factors, shared, flags=["contract"])
                 builder.store(builder.fsub(builder.load(total), product, flags=["contract"]), total)
         for i, total in zip(rows, sums, strict=True):

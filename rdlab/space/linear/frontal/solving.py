@@ -86,3 +86,11 @@ def backward(
                     for j in range(i + 1, end):
                         value -= panel[i * size + j] * front[j]
                     front[i] = value / panel[i * size + i]
+
+
+@kernel(MATRIX, INTEGERS, MATRIX, INTEGERS)
+def move(sources: Array, taken: Array, targets: Array, put: Array) -> None:
+    """targets[:, put] = sources[:, taken]"""
+    for species in range(len(sources)):
+        for i in range(len(taken)):
+            targets[species, uintp(put[i])] = sources[species, uintp(taken[i])]
