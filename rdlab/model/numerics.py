@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import weakref
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from rdlab.errors import ProblemError
+from rdlab.model.formulas import Formulas
+from rdlab.model.terms.sorting import sorted_terms
+from rdlab.model.terms.splitting import split
 from rdlab.model.cell import has_voltage
 from rdlab.model.sections import Adapt
 
@@ -32,6 +37,7 @@ _CELL_CHOICES = {
     2: _Choice((3, 4), 5e-3, 2e-3),
     3: _Choice((2, 3), 2e-2, 2e-3),
 }
+_HIGHEST_IN_THE_PLANE = 8  # for diffusion alone; the work of coupled terms grows as order^6
 _NETWORK_TOLERANCE = 1e-5  # most such models oscillate, and gather an error in their phase
 _SCHEME = "ark4"  # at these tolerances it takes half the steps of `ark3`, or fewer
 # What the orders 0, 1 and 2 can reach in 2D and 3D with a mesh of sensible size.
@@ -59,6 +65,8 @@ def numerics_of(problem: Problem) -> Numerics:
     if adapts_mesh:
         choice = (_CELL_CHOICES if has_voltage(problem) else _CHOICES)[domain.dimension]
         if rule == "tolerance":
+            if choice is _CHOICES[2] and not _is_coupled(problem):
+                choice = choice._replace(orders=(choice.orders[0], _HIGHEST_IN_THE_PLANE))
             orders = _widened(choice.orders, problem, adapt)
         reachable = _LOW_ORDER_TOLERANCES[orders[1]] if orders[1] < 3 else 0.0
         reachable *= 0.1 if domain.dimension == 1 else 1
@@ -73,6 +81,20 @@ def numerics_of(problem: Problem) -> Numerics:
     return Numerics(
         adapts_mesh, rule, orders, space_tolerance, scheme, time_tolerance, every, tracks_error
     )
+
+
+_coupled: dict[int, bool] = {}  # by the id of a problem, while it lives
+
+
+def _is_coupled(problem: Problem) -> bool:
+    if id(problem) not in _coupled:
+        try:
+            is_coupled = split(problem, sorted_terms(problem, Formulas(problem))).is_coupled
+        except ProblemError:  # such as the name of a region that only the mesh knows
+            is_coupled = True
+        _coupled[id(problem)] = is_coupled
+        weakref.finalize(problem, _coupled.pop, id(problem), None)
+    return _coupled[id(problem)]
 
 
 def _order_rule(problem: Problem, adapts_mesh: bool) -> OrderRule:

@@ -43,6 +43,7 @@ class Simulation:
     _warns = True
     _scheme_is_ours = False  # though the problem names it, so that stiffness is still looked for
     _most_dofs = math.inf  # to which the mesh may grow; a shared server sets fewer
+    _promises = False  # an accuracy, for which the twin follows closely
     _strides = False  # over the saved times, where only the last frame's error is promised
 
     def __init__(
@@ -212,6 +213,7 @@ class Simulation:
             self._use(setup.with_stiff(stiff, state.unsigned))
 
     def _use(self, setup: Setup) -> None:
+        setup.is_keen = self._promises
         if self._strides:
             setup.clock = Clock(setup.problem.time, strides=True)
         self._observer, self._setup = history.Observer(setup.engine), setup

@@ -30,8 +30,9 @@ from rdlab.stepping.stepper import advance
 _SCHEME = SCHEMES["ark4"]
 _STRIDES = {1: 12, 2: 7, 3: 2, 4: 3}  # the run's steps in one leg of the twin, by their order
 _ACCURATE, _STABLE = 1.6, 0.9 * _SCHEME.reaction_limit  # a step times a rate
-# Beside `ark4` itself the twin takes two steps for three, and so has four times its error in time.
-SAME_SCHEME = 0.7
+# Beside `ark4` itself the twin takes one step fewer in each leg. With two for three it has five
+# times the run's error in time, and with four for five 2.4 times, so the distance is about right.
+_SAME_SCHEME, _KEEN_STRIDE = 0.7, 5.5
 _EXTRA_ELEMENTS = 1.6  # times those of a fixed mesh, for its corners and its data
 _LEAK = 1e-6  # of a species, which longer steps may lose into elements that the run holds at rest
 
@@ -65,6 +66,8 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
     switches = setup.equations.switches
     stops = [*setup.equations.breaks_near(t), switches.next_crest(twin.t), setup.problem.time.end]
     forced |= any(control.same_time(t, stop) for stop in stops)
+    if setup.is_keen:  # or its steps would be far too long for the start of the leg
+        forced |= state.dt > 1.4 * taken and t - twin.t > 1.5 * taken
     if not forced and t - twin.t + taken <= twin.stride * taken * (1 + 1e-6):
         return twin
     layout = layout_beside(setup, state.layout)
@@ -77,7 +80,8 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
     steps = max(math.ceil(leg * rates.decay / _STABLE), 1)
     if setup.numerics.scheme == _SCHEME.name:  # equal steps would have equal errors
         own = round(leg / taken)
-        steps = 2 if own == 3 and steps <= 2 else max(steps, own + 1)
+        fewer = own in ((4, 5, 6) if setup.is_keen else (3,))
+        steps = own - 1 if fewer and steps < own else max(steps, own + 1)
     values = _stepped(system, state, Level(twin.t, start), steps)
     if values is None or not (layout.norms(values) <= 10 * state.peaks + 1e-300).all():
         values = _stepped(system, state, Level(twin.t, start), 4 * max(steps, round(leg / taken)))
@@ -90,6 +94,8 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
     if setup.numerics.scheme != _SCHEME.name:
         fitting = [_ACCURATE / (pace * taken + 1e-300), _STABLE / (rates.decay * taken + 1e-300)]
         stride = min(stride, 2 * leg / taken, *fitting)
+    elif setup.is_keen:
+        stride = _KEEN_STRIDE
     return _measured(setup, state, Twin(layout, t, values, stride, 0.0, twin.lost))
 
 
@@ -114,8 +120,8 @@ def _measured(setup: Setup, state: State, twin: Twin) -> Twin:
     distances = layout.norms(twin.coefficients - transfer(state.layout, state.coefficients, layout))
     norms = np.maximum(layout.norms(twin.coefficients), state.layout.norms(state.coefficients))
     error = float((distances * error_weights(norms, state.peaks, setup.equations.recovering)).max())
-    if setup.numerics.scheme == _SCHEME.name and state.steps:
-        error *= SAME_SCHEME
+    if setup.numerics.scheme == _SCHEME.name and state.steps and not setup.is_keen:
+        error *= _SAME_SCHEME
     return twin._replace(error=math.hypot(error, twin.lost))
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from rdlab.model.sections import Time
 from rdlab.stepping.control import is_after, land, next_multiple, next_stop, same_time
 
-_DEFAULT_FRAMES = 50
+_DEFAULT_FRAMES, _FEWEST_FRAMES = 50, 30
 _FEWEST_STRIDES = 12
 _DEFAULT_ESTIMATES = 200
 
@@ -19,17 +19,21 @@ def _round_interval(end: float) -> float:
     >>> _round_interval(30), _round_interval(10)
     (1.0, 0.2)
     """
-    longest = end / 30 * (1 + 1e-9)
+    longest = end / _FEWEST_FRAMES * (1 + 1e-9)
     power = math.floor(math.log10(longest))
     return next(step for digit in "521" if (step := float(f"{digit}e{power}")) <= longest)
 
 
 class Clock:
-    """If it `strides`, steps pass over the saved times, whose frames are then interpolated."""
+    """If it `strides`, steps pass over the saved times, whose frames are then interpolated.
 
-    def __init__(self, time: Time, strides: bool = False) -> None:
+    A run whose mesh `adapts` may take a single step from one saved time to the next.
+    """
+
+    def __init__(self, time: Time, strides: bool = False, adapts: bool = False) -> None:
         self._time, self._strides = time, strides
-        self.longest_step = time.end / (_FEWEST_STRIDES if strides else _DEFAULT_FRAMES)
+        fewest = _FEWEST_STRIDES if strides else _FEWEST_FRAMES if adapts else _DEFAULT_FRAMES
+        self.longest_step = time.end / fewest
         # A fixed step is not shortened for frames that nobody asked for: they wait for its end.
         self._save_every = time.save_every or (None if time.step else _round_interval(time.end))
 

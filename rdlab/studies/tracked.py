@@ -11,7 +11,6 @@ from rdlab.adapt import advice
 from rdlab.adapt.estimates import error_weights
 from rdlab.geometry.bisection import overlay
 from rdlab.results.result import Result
-from rdlab.run.twin import SAME_SCHEME
 from rdlab.space.transfer import transfer
 from rdlab.studies.verification import DIVERGED, Verification, verify
 
@@ -39,11 +38,11 @@ class _Tracked(Verification):
 
 
 def by_twin(result: Result) -> Verification:
-    """Of an `ark4` run that has ended. It is about right in space, and high in time."""
+    """Of an `ark4` run that has ended. It is a little low in space, and a little high in time."""
     frame, state, gathered = (
         result.frame(),
         result._state,
-        result.column("total_estimate") / SAME_SCHEME,
+        result.column("total_estimate"),
     )
     assert state.twin
     layout, error = state.twin.layout, float(gathered[-1])

@@ -9,8 +9,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
-
 from rdlab.adapt.estimates import Estimates
 from rdlab.adapt.rest import Rest
 from rdlab.errors import ProblemError, SolverError, warn_user
@@ -192,6 +190,8 @@ class _FromFrames:
     def _sampled(self, frame: Frame, points: np.ndarray) -> np.ndarray:
         values = Sampler(frame.mesh.first, points).species(frame)[self.species]
         if (outside := np.isnan(values)).any():  # another mesh cuts a curved wall differently
+            from scipy.spatial import KDTree  # slow to import, and seldom needed
+
             nearest = KDTree(frame.mesh.centres).query(points[outside])[1]
             values[outside] = frame.coefficients[self.species, frame.layout.starts[nearest]]
         return values
