@@ -6,11 +6,11 @@ import weakref
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rdlab.errors import ProblemError
+from rdlab.model.cell import has_voltage
 from rdlab.model.formulas import Formulas
+from rdlab.model.sections import Adapt
 from rdlab.model.terms.sorting import sorted_terms
 from rdlab.model.terms.splitting import split
-from rdlab.model.cell import has_voltage
-from rdlab.model.sections import Adapt
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.space.linear.facet_solvers import Choice
 from rdlab.formulas.intervals import bounds
 from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry.mesh import Mesh
@@ -22,6 +21,7 @@ from rdlab.space.derived import gradient
 from rdlab.space.diffusivity import Diffusivity
 from rdlab.space.kinetics import Kinetics
 from rdlab.space.layout import Layout
+from rdlab.space.linear.facet_solvers import Choice
 from rdlab.space.points import Points
 from rdlab.space.signs import nonnegative_species, recovering_species
 from rdlab.space.stimuli import Pulses, switching_times

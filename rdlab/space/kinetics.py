@@ -55,7 +55,9 @@ class Kinetics:
         self.has_feedback = self.whole.uses(*self.names) or has_own_waves
         if self.stiff:
             self._stiff_rates = Program([rates[number] for number in self.stiff], scope)
-            self._solver = StiffReactions(dict(zip(self.names, rates, strict=True)), self.stiff, scope)
+            self._solver = StiffReactions(
+                dict(zip(self.names, rates, strict=True)), self.stiff, scope
+            )
         usual = "nodal" if has_voltage(problem) or self.stiff else "projected"
         self.projecting = quadrature_for(self.explicit, scope.dimension)
         is_nodal = (problem.space.kinetics or usual) == "nodal"
@@ -74,7 +76,9 @@ class Kinetics:
             return np.zeros(state.shape)
         self._latest = t, state, {}
         self._fused.expect(layout.size)
-        return layout.pointwise(lambda bundle: self.on(bundle, t, state), len(state), self.quadrature)
+        return layout.pointwise(
+            lambda bundle: self.on(bundle, t, state), len(state), self.quadrature
+        )
 
     def on(self, bundle: Bundle, t: float, state: np.ndarray) -> np.ndarray:
         """The explicit rates at a bundle's points. Those of the latest reaction are remembered.

@@ -137,7 +137,9 @@ class Bundle:
         if program not in self._places:
             each = [(batch.variables(program, t), batch.shape) for batch in self.batches]
             self._places[program] = {
-                name: np.concatenate([np.broadcast_to(own[name], shape).ravel() for own, shape in each])
+                name: np.concatenate(
+                    [np.broadcast_to(own[name], shape).ravel() for own, shape in each]
+                )
                 for name in each[0][0].keys() & program.inputs.keys() - {"t"}
             }
         return {"t": np.float64(t), **self._places[program]}
@@ -173,6 +175,7 @@ class Layout:
             self.size = block.span.stop
         self._batches: dict[Quadrature, list[Batch]] = {}
         self._bundles: dict[Quadrature, list[Bundle]] = {}
+
     def batches(self, quadrature: Quadrature) -> list[Batch]:
         if quadrature not in self._batches:
             batches = []

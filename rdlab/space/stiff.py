@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.formulas.fused import Fused
 from rdlab.formulas.algebra import Derivative, minus, names_in, over, product, total
+from rdlab.formulas.fused import Fused
 from rdlab.formulas.operators import InComponents
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import Tree

@@ -20,9 +20,7 @@ FORMULAS = [
 
 
 def both(formulas, values, k=2.0):
-    program = Program(
-        [parse(text) for text in formulas], Scope({"k": k}, dimension=1)
-    )
+    program = Program([parse(text) for text in formulas], Scope({"k": k}, dimension=1))
     place = {"t": np.float64(0.3), "x": np.linspace(0, 1, values.shape[1])}
     compiled = fused.Fused(program, ["u", "v"])
     compiled.expect(10**12)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rdlab.space.batched.condensed import ByNumPy, Compiled, Recovery
 from rdlab.space.batched import congruent, elements
+from rdlab.space.batched.condensed import ByNumPy, Compiled, Recovery
 from rdlab.space.batched.mixed import Mixed
 from rdlab.space.batched.skeleton import ElementCache, Part, Skeleton
 from rdlab.space.batched.standard import Standard
@@ -20,7 +20,7 @@ from rdlab.space.boundary import Condition
 from rdlab.space.diffusivity import Diffusivity
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.linear.facet_solvers import Choice
-from rdlab.space.linear.sparse import Piece, apply, times
+from rdlab.space.linear.sparse import Piece, times
 
 _SAME_WEIGHT = 1e-9  # steps that are equal but for the rounding of the time
 
@@ -29,7 +29,11 @@ class Operator:
     """What species of equal diffusivity and equal kinds of boundary share."""
 
     def __init__(
-        self, formulation: Mixed | Standard, diffusivity: Diffusivity, walls: Sequence[Condition], choice: Choice
+        self,
+        formulation: Mixed | Standard,
+        diffusivity: Diffusivity,
+        walls: Sequence[Condition],
+        choice: Choice,
     ) -> None:
         self.formulation, self.diffusivity = formulation, diffusivity
         programs = [diffusivity.program, *(c.rate for c in walls if c.rate)]
@@ -70,7 +74,12 @@ class Operator:
         """`state` holds all species, which a nonlinear diffusivity sees no lower than `floors`."""
         skeleton, old = self.skeleton(layout), self._factored.get(weight > 0)
         reusable = old and self.steady and math.isclose(old.weight, weight, rel_tol=_SAME_WEIGHT)
-        if old and reusable and old.skeleton is skeleton and old.is_compiled == self.choice.is_compiled:
+        if (
+            old
+            and reusable
+            and old.skeleton is skeleton
+            and old.is_compiled == self.choice.is_compiled
+        ):
             return old
         condensed = old.condensed if old and reusable else ElementCache()
         weight = old.weight if old and reusable else weight
@@ -151,7 +160,9 @@ class Factored:
             part, stiffness = self.skeleton.parts[number], self.forms[number].stiffness(rows)
             return self.formulation.condense(part, rows, stiffness, self.weight)
 
-        copies = [congruent.kinds_of(*each) for each in zip(self.skeleton.parts, self.forms, strict=True)]
+        copies = [
+            congruent.kinds_of(*each) for each in zip(self.skeleton.parts, self.forms, strict=True)
+        ]
         alone = self.condensed.update(self.skeleton, of, [kinds is None for kinds in copies])
         recoveries, systems = [], []
         for number, kinds in enumerate(copies):

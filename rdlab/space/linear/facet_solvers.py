@@ -19,11 +19,13 @@ from rdlab.space.batched.skeleton import Skeleton
 from rdlab.space.linear import iterative
 from rdlab.space.linear.sparse import Cholesky, Piece, Solver
 
-# In unknowns factored, in 2D. NGSolve's has then cost a seventh of the time that loading ours takes,
-# which later runs in the same process are spared.
+# In unknowns factored, in 2D. NGSolve's has then cost a seventh of the time that loading ours
+# takes, and later runs in the same process need not load it.
 WORTH_COMPILED = 30_000
 _SOLVES_IN_A_FACTORING = 20
 _PYTHON = 300  # a solve's steps in Python take as long as so many unknowns
+
+
 class Choice:
     """NGSolve's Cholesky starts at once; ours is faster, but takes half a second to load.
 
@@ -37,6 +39,7 @@ class Choice:
     def count_solves(self, solver: Solver, count: int) -> None:
         if isinstance(solver, Cholesky):
             self._work += (count * solver.size + _PYTHON) / _SOLVES_IN_A_FACTORING
+
     @property
     def is_compiled(self) -> bool:
         return self._work > self._enough and bool(load_compiled())

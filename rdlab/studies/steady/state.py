@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+
 from rdlab.adapt.estimates import Estimates
 from rdlab.adapt.rest import Rest
 from rdlab.errors import ProblemError, SolverError, warn_user

@@ -116,7 +116,7 @@ def add_loads(
             for i in range(uintp(modes)):
                 padded[i] = given[species, start + i]
             for j in range(shared):
-                load = _row_times(matrix, (modes + j) * modes, modes, padded)  # type: ignore[call-arg]
+                load: float = _row_times(matrix, (modes + j) * modes, modes, padded)  # type: ignore[call-arg]
                 loads[species, uintp(dofs[element, j])] += load * volumes[element]
 
 
