@@ -13,6 +13,7 @@ from benchmarks.race import spectral
 from benchmarks.race.models import MODELS, cell_centres
 
 AXIS = cell_centres(201)
+POINTS = np.stack(np.meshgrid(AXIS, AXIS, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 @cache
@@ -31,7 +32,10 @@ def error_on_grid(name: str, values: np.ndarray, axis: np.ndarray) -> float:
     return float((norms[0] / norms[1]).max())
 
 
-def error_of_result(name: str, result: Any) -> float:
-    points = np.stack(np.meshgrid(AXIS, AXIS, indexing="ij"), axis=-1).reshape(-1, 2)
-    values = np.array([result.sample(species, points) for species in result.problem.species])
+def error_at_points(name: str, values: np.ndarray) -> float:
     return error_on_grid(name, values.reshape(-1, len(AXIS), len(AXIS)), AXIS)
+
+
+def error_of_result(name: str, result: Any) -> float:
+    values = [result.sample(species, POINTS) for species in result.problem.species]
+    return error_at_points(name, np.array(values))
