@@ -28,7 +28,8 @@ class Fused:
         self, program: Program, fields: Sequence[str], scalars: Sequence[str] = ("t",)
     ) -> None:
         """`scalars` are the inputs that are the same at all points."""
-        self.program, self._fields, self._scalars = program, list(fields), scalars
+        self._fields, self._scalars = list(fields), scalars
+        self.standing, self.program = program.split([*fields, *scalars])
         self._work_left = WORTH_COMPILING + _FOR_EACH_OPERATION * len(program.calls)
         self._kernel: _Kernel | None = None
 
@@ -40,7 +41,9 @@ class Fused:
             self._kernel = _compiled(self.program, self._fields, self._scalars)
 
     def __call__(self, place: Mapping[str, Any], values: np.ndarray) -> np.ndarray:
-        """(output, ...) where the fields have the values (field, ...)."""
+        """(output, ...) where the fields have the values (field, ...), and `place` has the scalars
+        and the outputs of `standing`, the part that depends on the place alone.
+        """
         if self._kernel and values[0].size >= self._kernel.shortest:
             return self._kernel(place, np.ascontiguousarray(values, float))
         return evaluate(self.program, self._fields, place, values)

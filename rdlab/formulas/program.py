@@ -119,16 +119,27 @@ class Program:
                 slots.add(slot)
         return slots
 
-    def part(self, outputs: Sequence[int]) -> Program:
-        """The program that computes these slots, and nothing else."""
-        part, needed = copy.copy(self), set(outputs)
-        for slot, _, _, arguments in reversed(self.calls):
+    def part(self, outputs: Sequence[int], given: Mapping[str, int] | None = None) -> Program:
+        """The program that computes these slots alone. The `given` ones become inputs."""
+        part, needed, given = copy.copy(self), set(outputs), given or {}
+        calls = [call for call in self.calls if call[0] not in given.values()]
+        for slot, _, _, arguments in reversed(calls):
             if slot in needed:
                 needed.update(arguments)
-        part.outputs, part.calls = list(outputs), [c for c in self.calls if c[0] in needed]
-        part.inputs = {name: slot for name, slot in self.inputs.items() if slot in needed}
+        part.outputs, part.calls = list(outputs), [call for call in calls if call[0] in needed]
+        part.inputs = {name: s for name, s in {**self.inputs, **given}.items() if s in needed}
         part._plan = part._with_spent_slots()
         return part
+
+    def split(self, changing: Iterable[str]) -> tuple[Program, Program]:
+        """What does not involve those inputs, and the rest, which takes that as "@0", "@1", ..."""
+        moving = self.depending_on(changing)
+        used = {slot for call in self.calls if call[0] in moving for slot in call[3]}
+        standing = [s for s in sorted({*used, *self.outputs} - moving) if self._slots[s] is None]
+        given = {f"@{number}": slot for number, slot in enumerate(standing)}
+        rest = self.part(self.outputs, given)
+        rest.inputs = {n: s for n, s in rest.inputs.items() if n in given or s in moving}
+        return self.part(standing), rest
 
     def overflow(self) -> float | None:
         """A constant part that is not finite and spoils the result, as in `u*9^9^9^9`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,8 @@ class Kinetics:
         has_own_waves = bool(terms.hidden) or (splitting.is_nonlinear and not terms.is_plain)
         self.has_feedback = self.whole.uses(*self.names) or has_own_waves
         if self.stiff:
-            self._stiff_rates = Program([rates[number] for number in self.stiff], scope)
+            stiff_rates = Program([rates[number] for number in self.stiff], scope)
+            self._stiff_rates = fused.Fused(stiff_rates, self.names)
             self._solver = StiffReactions(
                 dict(zip(self.names, rates, strict=True)), self.stiff, scope
             )
@@ -94,7 +96,7 @@ class Kinetics:
 
     def _at(self, bundle: Bundle, t: float, values: np.ndarray) -> np.ndarray:
         """The explicit rates where the species have these values, which may be changed."""
-        place = bundle.variables(self.explicit, t)
+        place = bundle.variables(self._fused.standing, t)
         rates = self._fused(place, values)
         negative = [n for n in self.guarded if values[n].min() < 0]
         sinking = [(n, _is_sinking(values[n], rates[n])) for n in negative]
@@ -111,17 +113,25 @@ class Kinetics:
         return fused.evaluate(program, self.names, place, values)
 
     def stiff_rates(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
-        return self._projected(self._stiff_rates, len(self.stiff), layout, t, state)
+        return self._projected(self._stiff_rates, layout, t, state)
 
     def whole_rates(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
-        return self._projected(self.whole, len(state), layout, t, state)
+        return self._projected(self._whole, layout, t, state)
+
+    def whole_on(self, bundle: Bundle, t: float, state: np.ndarray) -> np.ndarray:
+        return self._whole(bundle.variables(self._whole.standing, t), bundle.sample(state))
+
+    @cached_property
+    def _whole(self) -> fused.Fused:
+        return fused.Fused(self.whole, self.names)
 
     def _projected(
-        self, program: Program, count: int, layout: Layout, t: float, state: np.ndarray
+        self, rates: fused.Fused, layout: Layout, t: float, state: np.ndarray
     ) -> np.ndarray:
+        rates.expect(layout.size)
         return layout.pointwise(
-            lambda each: self.evaluate(program, each.variables(program, t), each.sample(state)),
-            count,
+            lambda bundle: rates(bundle.variables(rates.standing, t), bundle.sample(state)),
+            len(rates.program.outputs),
             self.quadrature,
         )
 
@@ -129,8 +139,8 @@ class Kinetics:
         """At each point, u - weight f(u) = the given u for the stiff species."""
 
         def solve(bundle: Bundle) -> np.ndarray:
-            values, place = bundle.sample(state), bundle.variables(self._stiff_rates, t)
-            self._solver.solve(place, values, weight)
+            values = bundle.sample(state)
+            self._solver.solve(bundle, t, values, weight)
             return values[self.stiff]
 
         self._solver.expect(layout.size)

@@ -132,17 +132,15 @@ class Bundle:
         each = zip(self.batches, self._spans, strict=True)
         return [values[:, span].reshape(len(values), *batch.shape) for batch, span in each]
 
-    def variables(self, program: Program, t: float) -> dict[str, Any]:
-        """Time, and as much of the place as this program needs."""
-        if program not in self._places:
-            each = [(batch.variables(program, t), batch.shape) for batch in self.batches]
-            self._places[program] = {
-                name: np.concatenate(
-                    [np.broadcast_to(own[name], shape).ravel() for own, shape in each]
-                )
-                for name in each[0][0].keys() & program.inputs.keys() - {"t"}
-            }
-        return {"t": np.float64(t), **self._places[program]}
+    def variables(self, standing: Program, t: float) -> dict[str, Any]:
+        """Time, and the outputs of a program of the place alone, as `Program.split` names them."""
+        if standing not in self._places:
+            each = [batch.evaluate(standing, t) for batch in self.batches if standing.outputs]
+            rows: Any = (
+                np.hstack([values.reshape(len(values), -1) for values in each]) if each else []
+            )
+            self._places[standing] = {f"@{number}": row for number, row in enumerate(rows)}
+        return {"t": np.float64(t), **self._places[standing]}
 
     def sample(self, vectors: np.ndarray) -> np.ndarray:
         """(field, dof) as values (field, point)."""

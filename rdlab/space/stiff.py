@@ -14,6 +14,7 @@ from rdlab.formulas.operators import InComponents
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import Tree
 from rdlab.space.diffusivity import StageError
+from rdlab.space.layout import Bundle
 
 _WEIGHT = "@weight"
 _TOLERANCE = 1e-9
@@ -23,20 +24,28 @@ _FEW, _MANY = 5, 40  # sweeps: with each species alone, and with those joined th
 class _Group:
     """Species that take one Newton step together, with the exact Jacobian."""
 
-    def __init__(self, names: Sequence[str], rates: Mapping[str, Tree], scope: Scope) -> None:
+    def __init__(
+        self, names: Sequence[str], rates: Mapping[str, Tree], species: Sequence[str], scope: Scope
+    ) -> None:
         self.names, own = names, [rates[name] for name in names]
         by_name = [Derivative.by(name) for name in names]
         slopes = {(i, j): by(rate) for i, rate in enumerate(own) for j, by in enumerate(by_name)}
         self._slopes = {pair: slope for pair, slope in slopes.items() if slope != 0}
-        self._program = Program([*own, *self._slopes.values()], scope)
+        program = Program([*own, *self._slopes.values()], scope)
+        self._standing, self._program = program.split([*species, "t"])
         self.is_affine = Program(own, scope).is_affine_in(names)
         self.needs = names_in(*own) & rates.keys() - set(names)
 
     def step(
-        self, variables: dict[str, Any], given: Mapping[str, np.ndarray], weight: float
+        self,
+        bundle: Bundle,
+        variables: dict[str, Any],
+        given: Mapping[str, np.ndarray],
+        weight: float,
     ) -> float:
         """Moves the variables in place, and returns the largest relative move."""
-        outputs, size = self._program(variables), len(self.names)
+        place = bundle.variables(self._standing, variables["t"])
+        outputs, size = self._program(variables | place), len(self.names)
         misses = [
             given[n] + weight * f - variables[n] for n, f in zip(self.names, outputs, strict=False)
         ]
@@ -71,6 +80,7 @@ def _finite(slopes: Any) -> Any:
 
 def _sweep(
     groups: list[_Group],
+    bundle: Bundle,
     variables: dict[str, Any],
     given: Mapping[str, np.ndarray],
     weight: float,
@@ -81,7 +91,7 @@ def _sweep(
         moves, unsettled = {}, {name for group in groups for name in group.names}
         for group in groups:
             try:
-                move = group.step(variables, given, weight)
+                move = group.step(bundle, variables, given, weight)
             except np.linalg.LinAlgError:
                 return group.names[0]
             if group.is_affine and unsettled.isdisjoint(group.needs):
@@ -105,29 +115,34 @@ class StiffReactions:
         """`rates` are those of all species."""
         written_out, self._names, self._scope = InComponents(scope), list(rates), scope
         own = {self._names[n]: written_out(rates[self._names[n]]) for n in stiff}
-        alone = {name: _Group([name], own, scope) for name in own}
+        alone = {name: _Group([name], own, self._names, scope) for name in own}
         gates = [name for name, group in alone.items() if group.is_affine and not group.needs]
         self._gates = [self._names.index(name) for name in gates]
         solutions = [_linear_solution(name, own[name]) for name in gates]
         self._solutions = Fused(Program(solutions, scope), self._names, scalars=("t", _WEIGHT))
         self.expect = self._solutions.expect
         self._rates = {name: rate for name, rate in own.items() if name not in gates}
-        self._groups = [_Group([name], self._rates, scope) for name in self._rates]
+        self._groups = [_Group([name], self._rates, self._names, scope) for name in self._rates]
         self._are_joined = False
 
-    def solve(self, place: Mapping[str, Any], values: np.ndarray, weight: float) -> None:
+    def solve(self, bundle: Bundle, t: float, values: np.ndarray, weight: float) -> None:
         """Replaces, in place, each stiff species' given values g by the u with u - weight f = g."""
         if self._gates:
+            place = bundle.variables(self._solutions.standing, t)
             values[self._gates] = self._solutions({**place, _WEIGHT: np.float64(weight)}, values)
-        variables = {**place, **dict(zip(self._names, values, strict=True))}
+        variables = {"t": np.float64(t), **dict(zip(self._names, values, strict=True))}
         given = {name: variables[name].copy() for name in self._rates}
-        failed = "" if self._are_joined else _sweep(self._groups, variables, given, weight, _FEW)
+        failed = (
+            "" if self._are_joined else _sweep(self._groups, bundle, variables, given, weight, _FEW)
+        )
         if failed:
             self._groups, self._are_joined = self._joined(), True
             for name, values in given.items():
                 variables[name][...] = values
         if self._are_joined:
-            failures = (_sweep([group], variables, given, weight, _MANY) for group in self._groups)
+            failures = (
+                _sweep([group], bundle, variables, given, weight, _MANY) for group in self._groups
+            )
             failed = next(filter(None, failures), "")
         if failed:
             raise StageError(
@@ -147,6 +162,11 @@ class StiffReactions:
         count, labels = csgraph.connected_components(csr_array(needs), connection="strong")
         before = {n: set(labels[needs[labels == n].any(axis=0)]) - {n} for n in range(count)}
         return [
-            _Group([names[i] for i in np.flatnonzero(labels == label)], self._rates, self._scope)
+            _Group(
+                [names[i] for i in np.flatnonzero(labels == label)],
+                self._rates,
+                self._names,
+                self._scope,
+            )
             for label in graphlib.TopologicalSorter(before).static_order()
         ]

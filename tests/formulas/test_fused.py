@@ -25,7 +25,10 @@ def both(formulas, values, k=2.0):
     compiled = fused.Fused(program, ["u", "v"])
     compiled.expect(10**12)
     assert compiled._kernel
-    return compiled(place, values), fused.evaluate(program, ["u", "v"], place, values)
+    standing = {f"@{n}": row for n, row in enumerate(compiled.standing(place))}
+    return compiled({"t": place["t"], **standing}, values), fused.evaluate(
+        program, ["u", "v"], place, values
+    )
 
 
 @pytest.mark.parametrize("formulas", FORMULAS)

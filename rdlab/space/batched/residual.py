@@ -83,11 +83,7 @@ def balance_squares(system: System, t: float, state: np.ndarray) -> np.ndarray:
     kinetics = system.equations.kinetics
     squares = np.zeros((len(state), len(system.layout.mesh)))
     for bundle in system.layout.bundles(kinetics.projecting):
-        if kinetics.implicit:
-            place = bundle.variables(kinetics.whole, t)
-            rates = kinetics.evaluate(kinetics.whole, place, bundle.sample(state))
-        else:
-            rates = kinetics.on(bundle, t, state)
+        rates = (kinetics.whole_on if kinetics.implicit else kinetics.on)(bundle, t, state)
         for batch, own in zip(bundle.batches, bundle.parts(rates), strict=True):
             rest = own - batch.project(own) @ batch.table.T
             squares[:, batch.elements] = batch.integrate(rest * rest)
