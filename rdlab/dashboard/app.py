@@ -22,6 +22,7 @@ from rdlab.dashboard.mouse import Mouse
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.stage import Stage
 from rdlab.dashboard.tabs.compare_tab import CompareTab
+from rdlab.dashboard.tabs.data_files import DataFiles
 from rdlab.dashboard.tabs.edit_tab import EditTab
 from rdlab.dashboard.tabs.method_tab import MethodTab
 from rdlab.dashboard.tabs.model_tab import ModelTab
@@ -67,7 +68,7 @@ class Dashboard:
         tabs: dict[str, list[Form]] = {
             "Model": [ModelTab(session)],
             "Method": [MethodTab(session)],
-            "Edit": [EditTab(session)],
+            "Edit": [EditTab(session), DataFiles(session)],
             "Compare": [self._compare],
             "Share": [ShareTab(session), self._saving],
         }

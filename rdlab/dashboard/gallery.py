@@ -19,7 +19,7 @@ _PAPER, _HEART, _SOLIDS, _OTHERS = (
 )
 _TOPICS = {
     _PAPER: "cyclic segregation wave checkerboard reentry bump smooth",
-    "Fronts and invasions": "nagumo invasion porous_fisher bistable_flow sir burgers",
+    "Fronts and invasions": "nagumo invasion island porous_fisher bistable_flow sir burgers",
     "Turing patterns": "schnakenberg brusselator gierer_meinhardt gray_scott_spots "
     "gray_scott_stripes gray_scott_replication cross_diffusion",
     "Spirals, waves and chaos": "barkley oregonator ginzburg_landau kuramoto_sivashinsky",

@@ -66,7 +66,7 @@ def shades(file: File, channel: str = "") -> np.ndarray:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             image: Any = Image.open(io.BytesIO(file.content), formats=_FORMATS)
-            limits.FILE_SIZE.check(4e-6 * image.width * image.height, "", "Use a smaller picture")
+            limits.FILE_SIZE.check(1e-5 * image.width * image.height, "", "Use a smaller picture")
             return _shades(ImageOps.exif_transpose(image), channel)
     except ProblemError:
         raise

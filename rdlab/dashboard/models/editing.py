@@ -13,6 +13,7 @@ from rdlab.formulas.algebra import product, total
 from rdlab.formulas.grammar import RESERVED
 from rdlab.formulas.spelling import spell
 from rdlab.formulas.tree import call, walk
+from rdlab.model.fields.sources import SUFFIXES
 from rdlab.model.formulas import is_formula, leaves, tree_of
 from rdlab.model.names import is_shorthand, uses
 from rdlab.model.problem import Problem
@@ -51,6 +52,7 @@ def edited(problem: Problem, settings: dict[str, Any], typed: list[Any]) -> Prob
     or a definition that the edit leaves unused goes.
     """
     known = {*problem.species, *problem.parameters, *problem.definitions, *RESERVED}
+    known.update(problem.field_names)
     new_names = [name for name in names_in(typed) if name not in known]
     added = {f"parameters.{n}": NEW_VALUE for n in new_names if not is_shorthand(n, problem)}
     return retitled(problem, _without_leftovers(problem, problem.replace(settings | added)))
@@ -136,13 +138,13 @@ def _equations(problem: Problem) -> Any:
 def names_in(values: list[Any]) -> list[str]:
     formulas = [formula for value in values for _, formula in leaves(value, "")]
     trees = [
-        tree_of(f) for f in formulas if isinstance(f, str) and is_formula(f) and not _is_image(f)
+        tree_of(f) for f in formulas if isinstance(f, str) and is_formula(f) and not _is_file_name(f)
     ]
     return list(dict.fromkeys(n for tree in trees for n in walk(tree) if isinstance(n, str)))
 
 
-def _is_image(formula: str) -> bool:
-    return formula.endswith(".npy")
+def _is_file_name(formula: str) -> bool:
+    return formula.lower().endswith(SUFFIXES)
 
 
 def _quoted(entry: Any) -> str:

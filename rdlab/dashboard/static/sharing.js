@@ -12,18 +12,3 @@ copy.onclick = () => {
   // navigator.clipboard is missing on a classroom's plain http.
   copy.textContent = document.execCommand("copy") ? "Copied" : "Press Ctrl-C"
 }
-
-const base64 = (file) => new Promise((resolve) => {
-  const reader = new FileReader()
-  reader.onload = () => resolve(reader.result.split(",")[1] ?? "")
-  reader.readAsDataURL(file)
-})
-choose.onclick = () => upload.click()
-upload.onchange = async () => {
-  const size = [...upload.files].reduce((sum, file) => sum + file.size, 0), files = []
-  // Too large a message would only close the connection, so the server is told just the size.
-  if (size <= data.shown.largest)
-    for (const file of upload.files) files.push([file.name, await base64(file)])
-  data.sent = {files, size, at: Date.now()}
-  upload.value = ""
-}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import io
 import zipfile
 from typing import Any
@@ -13,6 +12,7 @@ from rdlab import limits
 from rdlab.dashboard.choices import as_link
 from rdlab.dashboard.last_call import LastCall
 from rdlab.dashboard.link import parts_of
+from rdlab.dashboard.models import uploads
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Sharing
 from rdlab.dashboard.widgets.form import Form, styled, text
@@ -54,7 +54,7 @@ class ShareTab(Form):
             styled(
                 download, label="Download history", filename="history.csv", callback=self._history
             ),
-            text("If the problem names a mesh, an image or a cell model, upload those with it."),
+            text("If the problem names a mesh, a picture, a table or a cell model, upload those with it."),
         ]
 
     def refresh(self) -> bool:
@@ -67,8 +67,7 @@ class ShareTab(Form):
 
     def _upload(self, sent: dict[str, Any]) -> None:
         def read() -> Problem:
-            limits.SERVED_UPLOAD.check(sent["size"] / 1e6, "", "Use smaller files")
-            files = {name: base64.b64decode(content) for name, content in sent["files"]}
+            files = uploads.received(sent)
             names = [name for name in files if name.lower().endswith(".toml")]
             if len(names) != 1:
                 raise ProblemError("Choose one .toml file, and any files that it names.")

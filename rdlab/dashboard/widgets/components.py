@@ -185,6 +185,14 @@ class Address(_Part):
     _scripts = _scripts("tell", "address") | {"files": "state.show()"}
 
 
+class Upload(_Part):
+    """A button that sends files."""
+
+    _template = """<div id="root" class="sharing"><button id="choose">Choose a file</button>
+        <input id="upload" type="file" multiple="multiple" hidden="hidden"></input></div>"""
+    _scripts = _scripts("upload", then="state.show = () => {}")
+
+
 class Sharing(_Part):
     """The link, in parts as for `Address`, and the upload, which it sends."""
 
@@ -194,4 +202,4 @@ class Sharing(_Part):
         <button id="copy" class="primary">Copy link</button>
         <button id="choose">Upload problem file</button>
         <input id="upload" type="file" multiple="multiple" hidden="hidden"></input></div>"""
-    _scripts = _scripts("sharing") | {"files": "state.show()"}
+    _scripts = _scripts("sharing", "upload") | {"files": "state.show()"}
