@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import re
 from collections.abc import Mapping
@@ -31,7 +32,7 @@ from rdlab.model.sections import (
     View,
 )
 from rdlab.model.table import Formula, FrozenDict, Named, Table, Whole, plain
-from rdlab.readers.attachments import Source, current_source, reading_from
+from rdlab.readers.attachments import Source, current_source, gathering_doubts, reading_from
 
 # Setting a key on the left removes those on the right, which it replaces.
 _ALTERNATIVES = {
@@ -53,6 +54,7 @@ class _Origin:
 
     source: Source = field(default_factory=current_source, compare=False)
     written: Mapping[str, Any] = field(default_factory=dict, compare=False)  # under a cell model
+    doubts: tuple[str, ...] = field(default=(), compare=False)
 
 
 class Problem(Table):
@@ -96,7 +98,9 @@ class Problem(Table):
             names.check_references(self)
             meant = Formulas(self).inequality(self.domain.inside, self.fields)
             self.__dict__["domain"] = self.domain.bounded_by(meant)
-        checks.check(self)
+        with gathering_doubts() as doubts:
+            checks.check(self)
+        self._origin = dataclasses.replace(self._origin, doubts=tuple(dict.fromkeys(doubts)))
         if self.cell:  # a misspelt constant of the model would otherwise change nothing
             names.check_used(self, self._origin.written, self.cell.model)
         return self
@@ -115,6 +119,11 @@ class Problem(Table):
     def field_names(self) -> tuple[str, ...]:
         """The names in formulas that stand for data: those of `fields`, and the mesh's own."""
         return field_names(self)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The warnings that reading its files gave."""
+        return self._origin.doubts
 
     @property
     def order_range(self) -> tuple[int, int]:

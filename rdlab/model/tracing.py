@@ -9,14 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from rdlab.errors import ProblemError, warn_user
+from rdlab.errors import ProblemError
 from rdlab.formulas.algebra import nodes
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import Call, Field, Tree
 from rdlab.model import outlines, polygons
 from rdlab.model.outlines import Arc, Ring
 from rdlab.readers import pictures
-from rdlab.readers.attachments import File
+from rdlab.readers.attachments import File, doubt
 from rdlab.readers.meshes.faults import place
 
 Box = tuple[tuple[float, float], ...]
@@ -114,7 +114,7 @@ def of_picture(file: File, box: Box, threshold: float | None, invert: bool) -> T
             "image",
         )
     if (line := _lost_line(sharp < level, shades < level)) is not None:
-        warn_user(
+        doubt(
             f"'{file.base_name}' has a line too thin to outline, which is left out, at "
             f"{place(_placed(line, ticks, box))}. To keep it, draw it at least 2 pixels wide."
         )
@@ -212,7 +212,7 @@ def _without_specks(
     kept = [[r for r in piece if area(r) >= least] for piece in pieces if area(piece[0]) >= least]
     lost = [ring for piece in pieces for ring in piece if least / 4 <= area(ring) < least]
     if lost and kept:
-        warn_user(
+        doubt(
             f"{len(lost)} islands or holes of {source} are too small to outline, and are left out: "
             f"one is at {place(_placed(lost[0][:-1].mean(axis=0), ticks, box))}. "
             "To keep them, make them larger."

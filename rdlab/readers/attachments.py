@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any, Self, TypeVar
 
 from rdlab import limits
-from rdlab.errors import ProblemError, suggest
+from rdlab.errors import ProblemError, suggest, warn_user
 from rdlab.readers.files import read_bytes
 
 Derived = TypeVar("Derived")
@@ -48,7 +48,10 @@ class File(str):
         """`make(self, *arguments)`, kept, since every `replace` validates the problem again."""
         key = (make, *arguments)
         if key not in self._derived:
-            self._derived[key] = make(self, *arguments)
+            with gathering_doubts() as doubts:
+                made = make(self, *arguments)
+            self._derived |= {key: made, ("doubts", key): doubts}
+        _DOUBTS.get([]).extend(self._derived.get(("doubts", key), ()))
         return self._derived[key]
 
     def __eq__(self, other: object) -> bool:
@@ -92,6 +95,7 @@ class Source:
         )
 
 
+_DOUBTS = ContextVar[list[str]]("doubts")
 _HERE = Source()
 _SOURCE = ContextVar("source", default=_HERE)
 
@@ -107,6 +111,22 @@ def reading_from(source: Source) -> Iterator[None]:
         yield
     finally:
         _SOURCE.reset(token)
+
+
+@contextmanager
+def gathering_doubts() -> Iterator[list[str]]:
+    """About the files that are used meanwhile, however long ago they were read."""
+    token = _DOUBTS.set(found := list[str]())
+    try:
+        yield found
+    finally:
+        _DOUBTS.reset(token)
+
+
+def doubt(message: str) -> None:
+    """A warning about a file, which stays with what is derived from it."""
+    _DOUBTS.get([]).append(message)
+    warn_user(message)
 
 
 def attach(name: Any, beside: Callable[[str, bytes], Mapping[str, bool]] | None = None) -> File:

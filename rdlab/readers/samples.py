@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdlab.errors import ProblemError, suggest, warn_user
+from rdlab.errors import ProblemError, suggest
 from rdlab.formulas.tree import COORDINATES
-from rdlab.readers.attachments import File
+from rdlab.readers.attachments import File, doubt
 from rdlab.readers.meshes.indexing import number_rows
 from rdlab.readers.tables import Table, numbers_in, table_in
 
@@ -113,7 +113,7 @@ def _samples(table: Table, axes: dict[int, str], column: int) -> Samples:
 
 def _note_gaps(table: Table, gaps: np.ndarray) -> None:
     if gaps.any():
-        warn_user(
+        doubt(
             f"{table.source} lacks {gaps.sum()} of its values, the first in row "
             f"{table.lines[np.nonzero(gaps)[0][0]]}. They are filled in from those around them."
         )

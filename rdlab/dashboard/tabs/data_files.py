@@ -72,7 +72,6 @@ class DataFiles(Form):
         self._apply(lambda problem: problem.replace({f"fields.{name}": None}))
 
     def _apply(self, edit: Callable[[Problem], Problem]) -> None:
-        """What the readers doubt is shown here, as a server's warnings reach no visitor."""
         session = self.session
 
         def report(refusal: str) -> None:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rdlab.errors import ProblemError, warn_user
+from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES, LOOKUP, Field, Tree, call
 from rdlab.model.fields.interpolation import Grid, Pixels, through
 from rdlab.readers import pictures, samples
-from rdlab.readers.attachments import File, attach
+from rdlab.readers.attachments import File, attach, doubt
 
 if TYPE_CHECKING:
     from rdlab.model.domain import Domain
@@ -121,9 +121,9 @@ def _check_cover(file: File, found: samples.Samples, box: Box) -> None:
             raise ProblemError(f"{spans} Give both in the same units.")
         spacing = np.diff(along).max(initial=0)
         if max(along[0] - low, high - along[-1]) > _UNCOVERED * (high - low) + spacing / 2:
-            warn_user(f"{spans} Beyond the table its nearest value holds. Check their units.")
+            doubt(f"{spans} Beyond the table its nearest value holds. Check their units.")
         elif ((along >= low) & (along <= high)).sum() < 2 < len(along) / 2:
-            warn_user(f"{spans} Next to none of its rows lie there. Check their units.")
+            doubt(f"{spans} Next to none of its rows lie there. Check their units.")
 
 
 def _is_array(file: File) -> bool:

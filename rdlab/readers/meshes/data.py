@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rdlab.errors import ProblemError, warn_user
+from rdlab.errors import ProblemError
 from rdlab.formulas.grammar import composed
 from rdlab.formulas.tree import COORDINATES
-from rdlab.readers.attachments import File
+from rdlab.readers.attachments import File, doubt
 from rdlab.readers.meshes import faults, mending, reading
 from rdlab.readers.meshes.groups import boundaries_of, regions_of
 from rdlab.readers.meshes.indexing import lattice_weights, number_rows, rows_in
@@ -73,12 +73,12 @@ def mesh_data(file: File) -> MeshData:
         mesh = _assemble(raw, mends=is_scan or is_surface)
         cracks = faults.cracks(mesh.points, faults.outside(mesh.points, mesh.elements))
     if len(merged) and not is_scan:
-        warn_user(
+        doubt(
             f"In '{file}', {len(merged)} points lie on others, one at {faults.place(merged[0])}. "
             "They were merged. If a cut is meant there, give it a width."
         )
     if len(cracks):
-        warn_user(
+        doubt(
             f"In '{file}', {len(cracks)} facets touch others without sharing their nodes, one at "
             f"{faults.place(cracks[0])}. Nothing flows through them. If that is not meant, merge "
             "the nodes (in Gmsh: Coherence, or BooleanFragments)."
