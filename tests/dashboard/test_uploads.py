@@ -68,7 +68,6 @@ def test_a_shape_initial_data_and_a_field_are_uploaded(open_page):
         expect(visitor.page.get_by_text("lacks 1 of its values")).to_be_visible()
         upload("Initial data of u", "start.csv", b"x,u\n0,0\n1,4\n")
         visitor.until_problem(lambda problem: problem.species["u"].initial == "start.csv")
-        visitor.page.screenshot(path="/tmp/files-w/d.png")
         visitor.page.reload()
         visitor.paused_at(1)
         total = visitor.history()["mass.u"].iloc[-1]

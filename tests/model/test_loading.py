@@ -3,12 +3,14 @@
 import contextlib
 import pickle
 import re
+import tomllib
 import shutil
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -198,12 +200,21 @@ def test_any_change_is_refused_or_gives_a_problem_that_can_be_saved(place, key, 
 
 def test_the_examples_of_the_reference_load():
     pytest.importorskip("myokit")
+    picture = (PAGE.parents[1] / "rdlab/model/presets/island.png").read_bytes()
     files = {
         "plate.msh": (DATA / "plate-41.msh").read_bytes(),
-        "model.cellml": (DATA / "toy.cellml").read_bytes(),
+        **dict.fromkeys(("island.png", "habitat.png"), picture),
+        **dict.fromkeys(("survey.csv", "first-day.csv"), b"x,Depth (m)\n0,1\n1,2\n"),
     }
-    examples = re.findall(r"```toml\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)
-    assert len([loads(example, files) for example in examples]) >= 3
+    rest = {
+        "domain": {"shape": "rectangle", "x": [0, 1], "y": [0, 1]},
+        "definitions": {"fibre": "vector(1, y)"},
+        "species": {"u": {}},
+        "time": {"end": 1},
+    }
+    text = PAGE.read_text("utf-8") + PAGE.with_name("data.md").read_text("utf-8")
+    examples = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", text, re.DOTALL))
+    assert len([loads(tomli_w.dumps(rest | example), files) for example in examples]) >= 5
 
 
 def test_the_reference_names_every_key_function_and_limit():

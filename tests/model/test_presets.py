@@ -101,3 +101,12 @@ def test_rough_data_does_not_blow_up_through_its_undershoots(order):
             rd.solve(problem.replace({"species.m.guard_undershoots": False}), progress=False)
     assert result.sample("m", points, 0).min() < -0.1
     assert result.sample("m", points) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.long
+def test_the_invasion_crosses_the_causeway_only_if_the_threshold_is_low():
+    causeway, beyond, islet = [55, 30], [70, 30], [91, 9]
+    crossed = run("island", {"time.end": 140}).sample("u", [causeway, beyond, islet])
+    blocked = run("island", {"parameters.a": 0.35, "time.end": 450})
+    assert crossed == pytest.approx([1, 1, 0], abs=0.01)
+    assert blocked.sample("u", [causeway, beyond, islet]) == pytest.approx([1, 0, 0], abs=0.02)

@@ -58,7 +58,8 @@ class Form:
 
     def __init__(self, session: Session, layout: Any = None) -> None:
         self.session = session
-        self.layout = column(padding="10px 14px") if layout is None else layout
+        unsqueezed = {"flex": "none", "max-height": "none"}  # a tab may hold several forms
+        self.layout = column(padding="10px 14px", **unsqueezed) if layout is None else layout
         self._shape: Any = None
         self._problem: Problem | None = None
         self._checked: tuple[Problem | None, int] = None, 0
