@@ -37,6 +37,7 @@ _MOMENTS = {
     "fibres": 0.78,
     "fitzhugh_nagumo": 0.67,
     "invasion": 0.22,
+    "island": 0.68,
     "nagumo": 0.5,
     "oregonator": 0.25,
     "porous_fisher": 0.6,

@@ -30,7 +30,9 @@ def test_a_picture_becomes_the_shape_in_the_old_frame():
 def test_the_files_of_a_mesh_come_in_any_order():
     files = {"a.lon": b"1\n1 0 0\n", "a.elem": b"1\nTr 0 1 2\n", "a.pts": b"3\n0 0 0\n4 0 0\n0 1 0"}
     typed = "fibres(fibre, 1, slow)"
-    problem = editing.edited(uploads.with_shape(WALLED, files), {"species.u.diffusion": typed}, [typed])
+    problem = editing.edited(
+        uploads.with_shape(WALLED, files), {"species.u.diffusion": typed}, [typed]
+    )
     assert (problem.domain.measure, set(problem.parameters)) == (2, {"k", "slow"})
     with pytest.raises(rd.ProblemError, match=r"'a\.elem' is not among the files"):
         uploads.with_shape(WALLED, {"a.pts": files["a.pts"]})

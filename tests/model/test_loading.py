@@ -3,7 +3,6 @@
 import contextlib
 import pickle
 import re
-import tomllib
 import shutil
 import tomllib
 from pathlib import Path

@@ -40,7 +40,9 @@ class Notices:
                 (f"{scene.view.field!r:.60} cannot be shown. {scene.fault}", "error", "")
             )
         if result := snapshot.result:
-            notices += [(each, "warning", "") for each in (*result.problem.doubts, *result.warnings)]
+            notices += [
+                (each, "warning", "") for each in (*result.problem.doubts, *result.warnings)
+            ]
             if session.view.pinned and not is_comparable(session.view.pinned, result):
                 notices.append(
                     ("The pinned run has other species, so it is not drawn.", "warning", "")

@@ -138,7 +138,9 @@ def _equations(problem: Problem) -> Any:
 def names_in(values: list[Any]) -> list[str]:
     formulas = [formula for value in values for _, formula in leaves(value, "")]
     trees = [
-        tree_of(f) for f in formulas if isinstance(f, str) and is_formula(f) and not _is_file_name(f)
+        tree_of(f)
+        for f in formulas
+        if isinstance(f, str) and is_formula(f) and not _is_file_name(f)
     ]
     return list(dict.fromkeys(n for tree in trees for n in walk(tree) if isinstance(n, str)))
 

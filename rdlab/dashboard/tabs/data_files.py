@@ -63,7 +63,9 @@ class DataFiles(Form):
             if self._purpose == _SHAPE:
                 return uploads.with_shape(problem, files)
             if self._purpose == _FIELD:
-                return uploads.with_field(problem, files, self._name.value_input or self._name.value)
+                return uploads.with_field(
+                    problem, files, self._name.value_input or self._name.value
+                )
             return uploads.with_initial_data(problem, files, self._purpose.removeprefix(_INITIAL))
 
         self._apply(edit)

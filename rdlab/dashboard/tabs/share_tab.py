@@ -54,7 +54,7 @@ class ShareTab(Form):
             styled(
                 download, label="Download history", filename="history.csv", callback=self._history
             ),
-            text("If the problem names a mesh, a picture, a table or a cell model, upload those with it."),
+            text("If the problem names other files, such as a mesh, upload those with it."),
         ]
 
     def refresh(self) -> bool:
