@@ -51,6 +51,17 @@ class Limit(Setting):
             raise ProblemError(self.refusal(amount, remedy), key)
 
 
+def settings() -> dict[str, str]:
+    """Those that are set, for another process to `adopt`."""
+    return {name: text for name, text in os.environ.items() if name.startswith("RDLAB_")}
+
+
+def adopt(others: dict[str, str]) -> None:
+    for name in settings():
+        del os.environ[name]
+    os.environ.update(others)
+
+
 def _figure(number: float, digits: int) -> str:
     whole_digits = len(f"{number:.0f}") if number < 1e12 else 0
     return f"{number:,.{max(digits, whole_digits)}g}"

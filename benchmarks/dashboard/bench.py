@@ -107,7 +107,7 @@ class Bench:
 
     def snapshots(self, since: float = 0, until: float = np.inf) -> np.ndarray:
         """Rows of (clock, t), of all runs."""
-        rows = np.loadtxt(self._log.read_text().splitlines()[:-1], ndmin=2)
+        rows = np.loadtxt(self._log.read_text().split("\n")[:-1], ndmin=2)
         return rows[(since < rows[:, 0]) & (rows[:, 0] <= until)]
 
     def processes(self) -> list[psutil.Process]:

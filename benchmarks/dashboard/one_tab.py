@@ -40,8 +40,7 @@ def playing(bench: Bench, options: Any) -> None:
                 tab.wait(options.seconds)
             rate, reached = stretch.rate(tab), bench.snapshots()
             for clock, t in tab.pictures(stretch.end - 3, stretch.end):
-                earlier = reached[(reached[:, 1] == t) & (reached[:, 0] < clock), 0]
-                lags.extend(clock - earlier[-1:])
+                lags.append(abs(clock - reached[reached[:, 1] == t, 0]).min(initial=np.inf))
             pauses.append(tab.pause())
             report(
                 f"{name}, {view}: {rate:.1f} frames/s of the solver's {stretch.solver_rate:.1f}; "

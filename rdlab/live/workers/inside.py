@@ -11,6 +11,7 @@ import threading
 from contextlib import nullcontext, suppress
 from typing import Any
 
+from rdlab import limits
 from rdlab.errors import ProblemError, SolverError
 from rdlab.live.bounded import Bounds
 from rdlab.live.live_run import LiveRun, explained
@@ -61,7 +62,7 @@ def _serve(connection: socket.socket) -> None:
         channel = Channel(connection)
         channel.send(os.getpid())
         settings, make = channel.receive()
-        _adopt(settings)
+        limits.adopt(settings)  # as they are now, not as when the nursery started
         subject = make()
         while True:
             channel.send(_outcome(subject, *channel.receive()))
@@ -83,13 +84,6 @@ def _outcome(subject: Any, method: str, arguments: Any, is_alone: bool) -> tuple
         if isinstance(error, SolverError):
             error.result = None  # it follows with the next snapshot
         return None, error
-
-
-def _adopt(settings: dict[str, str]) -> None:
-    """The server's limits as they are now, which may be long after the nursery's start."""
-    for variable in [name for name in os.environ if name.startswith("RDLAB_")]:
-        del os.environ[variable]
-    os.environ.update(settings)
 
 
 def _end_with_server() -> None:

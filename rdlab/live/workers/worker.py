@@ -111,8 +111,7 @@ class Worker:
         self._bytes_at_start, self._process = _own_bytes(process), process
         if self.closed:
             raise EOFError
-        settings = {name: text for name, text in os.environ.items() if name.startswith("RDLAB_")}
-        channel.send((settings, self._make))
+        channel.send((limits.settings(), self._make))
         return channel
 
     def _watch_until_message(self, channel: Channel, unwanted: Callable[[], bool]) -> None:
