@@ -12,6 +12,9 @@ DOMAINS = {
     "strip": {"shape": "rectangle", "x": [0, 1], "y": [0, 1], "h": 0.35, "periodic": ["y"]},
     "disk": {"shape": "disk", "radius": 1, "h": 0.8},
     "box": {"shape": "box", "x": [0, 1], "y": [0, 1], "z": [0, 1], "h": 0.9},
+    "dome": {"shape": "sphere", "radius": 1, "z": [0.5, 1], "h": 1},
+    "radius": {"shape": "interval", "x": [0, 1], "h": 0.2, "symmetry": "spherical"},
+    "axial": {"shape": "rectangle", "x": [0, 1], "y": [0, 1], "h": 0.7, "symmetry": "axial"},
 }
 SPECIES = {
     "paper": {
