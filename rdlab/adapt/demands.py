@@ -21,6 +21,9 @@ _DATA_ORDER = 4  # quadrature at any order integrates what polynomials of this o
 _USUAL_TOLERANCE = 1e-3
 # The longest edge over the equations' shortest length, for each order + 1. By dimension.
 _SMALLEST_SIZES = {1: 0.02, 2: 0.15, 3: 0.4}
+# In 3D a layer that starts at a wall would line all of it with tiny elements. So for one such part
+# of the run, or one reaction time, they stay this many times as large as that part asks for.
+_YOUTHS, _YOUNG_SIZE = 4, 4.5
 
 
 class Demands:
@@ -86,12 +89,18 @@ class Demands:
             leaves = found.leaves
             yield together, found
 
-    def smallest_diameters(self, linearised: Linearised) -> np.ndarray:
-        """For each element. Finer structure than this is gone before any frame could show it."""
+    def smallest_diameters(self, linearised: Linearised, age: float = np.inf) -> np.ndarray:
+        """For each element. Finer structure than this is gone before any frame could show it.
+
+        `age` is the time since the data last jumped.
+        """
         first, numerics = self._equations.first_mesh, self._equations.numerics
         order = numerics.order_range[1]
         usual = _USUAL_TOLERANCE * 10.0 ** (first.dimension - 2)
         keenness = min(self.tolerance / usual, 1) ** (1 / min(order + 1, 4))
         factor = _SMALLEST_SIZES[first.dimension] * (order + 1) * keenness
         smallest = search.SMALLEST * abs(first.bounds).max()
+        has_walls = any(species.boundary for species in self._equations.problem.species.values())
+        if first.dimension == 3 and has_walls and age * linearised.fastest_rates(_YOUTHS).max() < 1:
+            return np.maximum(_YOUNG_SIZE * factor * linearised.shortest_lengths(_YOUTHS), smallest)
         return np.maximum(factor * linearised.shortest_lengths(), smallest)

@@ -48,13 +48,16 @@ class Linearised:
                 variables["t"] = np.float64(t + ahead * max(equations.problem.time.end - t, 0))
                 self._spectra.append(Spectra(waves.symbols(variables, len(mesh)), mesh.extent))
 
-    def shortest_lengths(self) -> np.ndarray:
-        """For each element, how far the slowest diffusion reaches during the fastest reaction."""
-        equations, mesh = self.equations, self.layout.mesh
-        diffusing = list(equations.diffusivities)
+    def fastest_rates(self, frames: float) -> np.ndarray:
+        """For each species, and at least so many in the whole run."""
         # Rates of exchange do not depend on the species' units.
         exchanges = np.sqrt(abs(self.jacobians * self.jacobians.swapaxes(1, 2)))
-        rates = np.maximum(exchanges.max(axis=(0, 2)), _FRAMES / equations.problem.time.end)
+        return np.maximum(exchanges.max(axis=(0, 2)), frames / self.equations.problem.time.end)
+
+    def shortest_lengths(self, frames: float = _FRAMES) -> np.ndarray:
+        """For each element, how far the slowest diffusion reaches during the fastest reaction."""
+        equations, mesh = self.equations, self.layout.mesh
+        diffusing, rates = list(equations.diffusivities), self.fastest_rates(frames)
         if self._spectra:
             unsmoothed = _WITHOUT_DIFFUSION[mesh.dimension] * mesh.extent
             return np.full(len(mesh), self._spectra[0].shortest_length(rates.max(), unsmoothed))

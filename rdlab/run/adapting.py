@@ -144,7 +144,8 @@ class _Review:
         self._setup, self._attempt = setup, attempt
         equations, layout, new = setup.equations, attempt.system.layout, attempt.after.coefficients
         self._linearised = Linearised(equations, layout, attempt.system.time(attempt.after.t), new)
-        self._smallest = setup.demands.smallest_diameters(self._linearised)
+        age = attempt.after.t - attempt.after.jolt.t
+        self._smallest = setup.demands.smallest_diameters(self._linearised, age)
         curable = hp.curable(equations, setup.demands, layout, self._smallest)
         error = np.linalg.norm(attempt.estimates.keen[curable])
         self.curable_error = float(error / setup.numerics.space_tolerance)
