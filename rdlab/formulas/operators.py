@@ -196,7 +196,7 @@ class ChainRule(Rewriting):
         """Of one that is tangential."""
         slopes = list(map(self.along, COORDINATES, vector))
         if power := float(self._scope.radial_power):
-            is_off_axis = call(">", "x", 1e-9 * self._scope.extent)
+            is_off_axis = call(">", "x", 1e-8 * self._scope.extent)
             spreading = apply("where", is_off_axis, algebra.over(vector[0], "x"), slopes[0])
             slopes.append(algebra.product(power, spreading))
         return algebra.total(slopes)

@@ -22,7 +22,7 @@ _MOST_ACROSS = {1: 8, 2: 16, 3: 6}  # for the sake of cells that are not too lon
 _MOST_CELLS = 400  # likewise, in a slender domain
 _MOST_JUMPS = {1: 2000, 2: 40, 3: 8}
 _THINNEST = {1: 1e-10, 2: 1e-6, 3: 1e-5}  # of a side
-_CURVED_ACROSS = {2: 7, 3: 3}
+_CURVED_ACROSS, _SURFACE_ACROSS = {2: 7, 3: 6}, 5
 _CURVE_ORDERS = {2: 6, 3: 4}
 
 
@@ -30,7 +30,8 @@ def first_mesh(problem: Problem) -> Mesh:
     domain = problem.domain
     sides = np.diff(domain.bounds)[:, 0]
     if not domain.is_box:
-        h = float(sides.max()) / (4 if domain.is_surface else _CURVED_ACROSS[domain.dimension])
+        across = _SURFACE_ACROSS if domain.is_surface else _CURVED_ACROSS[domain.dimension]
+        h = float(sides.max()) / across
         h = min(h, 1.5 * (domain.tube_radius or h))
         return mesh_shape(domain.model_copy(update={"h": h}), _CURVE_ORDERS[domain.dimension])
     boxes = [

@@ -12,6 +12,7 @@ _ON_THE_EDGE = 1e-9  # in barycentric coordinates
 _ON_A_CURVE = 1e-3  # a curved element follows the true boundary only approximately
 _ROUNDING = 1e-15  # of a coordinate, which tells on tiny elements
 _PAIRS_AT_ONCE = 500_000
+_NEWTON_STEPS = 25
 
 
 def locate(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +68,7 @@ class _Buckets:
         self.shape = np.ceil(sides / spacing).astype(int)
         self.spacing = sides / self.shape
         corners = mesh.points[mesh.elements]
-        margin = (np.where(mesh.curved < 0, 1e-8, 0.5) * mesh.sizes)[:, None]
+        margin = (mesh.bulges + np.where(mesh.curved < 0, 1e-8, 0.01) * mesh.diameters)[:, None]
         low = self.index(corners.min(axis=1) - margin)
         spans = self.index(corners.max(axis=1) + margin) - low + 1
         elements, rank = _expand(spans.prod(axis=1))
@@ -105,13 +106,33 @@ def _invert(mesh: Mesh, elements: np.ndarray, points: np.ndarray) -> np.ndarray:
         reach = (shifts.min(axis=1) - 2 * _ON_A_CURVE)[mesh.curved[elements[near]]]
         near[near] = (simplex.barycentric(local[near]) >= reach).all(axis=1)
     if near.any():
-        guess = local[near]
-        for _ in range(6):  # Newton's method
-            position, jacobian = mesh.map(elements[near], guess[:, None])
-            miss = points[near] - position[:, 0]
-            if (abs(miss).max(axis=1) < 1e-13 * mesh.sizes[elements[near]]).all():
-                break
-            guess = np.clip(guess + np.linalg.solve(jacobian[:, 0], miss[..., None])[..., 0], -1, 2)
-        guess[np.linalg.norm(miss, axis=1) > 1e-6 * mesh.sizes[elements[near]]] = -1
-        local[near] = guess
+        local[near] = _by_newton(mesh, elements[near], points[near], local[near])
     return local
+
+
+def _by_newton(
+    mesh: Mesh, elements: np.ndarray, points: np.ndarray, guess: np.ndarray
+) -> np.ndarray:
+    """It keeps close to each element, beyond which the map may fold. -1 where it finds nothing."""
+    local, found = _drawn_in(guess, 0.05), np.full(guess.shape, -1.0)
+    moving = np.arange(len(points))
+    for _ in range(_NEWTON_STEPS):
+        position, jacobian = mesh.map(elements[moving], local[:, None])
+        miss = points[moving] - position[:, 0]
+        share = np.linalg.norm(miss, axis=1) / mesh.sizes[elements[moving]]
+        found[moving[share < 1e-6]] = local[share < 1e-6]
+        step = np.linalg.solve(jacobian[:, 0], miss[..., None])[..., 0]
+        better = _drawn_in(local + step, -2 * _ON_A_CURVE)
+        # Pushed against a side, a point outside soon stops.
+        goes_on = (share > 1e-13) & (abs(better - local).max(axis=1) > 0.01 * abs(step).max(axis=1))
+        moving, local = moving[goes_on], better[goes_on]
+        if not len(moving):
+            break
+    return found
+
+
+def _drawn_in(local: np.ndarray, least: float) -> np.ndarray:
+    """With no barycentric coordinate below this."""
+    excess = np.maximum(simplex.barycentric(local) - least, 0)
+    room = 1 - least * excess.shape[1]
+    return (least + room * excess / excess.sum(axis=1, keepdims=True))[:, :-1]

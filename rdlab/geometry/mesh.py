@@ -180,6 +180,14 @@ class Mesh:
             rows[self.curving.elements] = np.arange(len(self.curving.elements))
         return rows
 
+    @cached_property
+    def bulges(self) -> np.ndarray:
+        """No point of an element is farther than this from the straight one."""
+        bulges = np.zeros(len(self))
+        if curving := self.curving:
+            bulges[curving.elements] = np.linalg.norm(curving.displacement, axis=2).max(axis=1)
+        return bulges
+
     def map(self, elements: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Positions (element, point, axis) and Jacobians (element, point, axis, axis).
 

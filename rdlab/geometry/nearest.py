@@ -39,9 +39,7 @@ class _Search:
     def __init__(self, mesh: Mesh) -> None:
         from scipy.spatial import KDTree
 
-        self._mesh, self._bulges = mesh, np.zeros(len(mesh))
-        if curving := mesh.curving:
-            self._bulges[curving.elements] = np.linalg.norm(curving.displacement, axis=2).max(1)
+        self._mesh, self._bulges = mesh, mesh.bulges
         spokes = mesh.points[mesh.elements] - mesh.centres[:, None]
         radii = np.linalg.norm(spokes, axis=2).max(axis=1) + self._bulges
         ranks = np.floor(np.log2(radii.max() / radii))

@@ -157,13 +157,7 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
     for axis in dict.fromkeys(domain.periodic):
         _join(unit, sides, axis)
     geometry = occ.OCCGeometry(shape, dim=domain.space_dimension)
-    # Netgen would follow a curved solid as closely as if its elements were straight.
-    options: dict[str, Any] = (
-        {"curvaturesafety": 1.0} if domain.radius and domain.space_dimension == 3 else {}
-    )
-    if domain.tracing:
-        options = mesher_options(unit.local_sizes)
-    generated = geometry.GenerateMesh(maxh=unit.h, **SERIAL, **options)
+    generated = geometry.GenerateMesh(maxh=unit.h, **SERIAL)
     if not len(generated.Elements2D() if domain.dimension == 2 else generated.Elements3D()):
         raise RuntimeError("it made no elements")
     native = ngsolve.Mesh(generated)

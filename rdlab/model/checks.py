@@ -140,12 +140,8 @@ def _check_field(key: str, value: Any, formulas: Formulas) -> None:
     domain = formulas.domain
     if data := domain.mesh_data:
         point = data.points[data.elements[0]].mean(axis=0)
-    elif domain.radius:
-        point = domain.bounds.mean(axis=1)
-        across = domain.radius**2 - (point[-1] ** 2 if domain.shape == "sphere" else 0)
-        point[0] = math.sqrt(across) + (domain.tube_radius or 0)
-        if not domain.is_surface:
-            point[0] = (domain.radius + (domain.inner_radius or 0)) / 2
+    elif domain.round_shape:
+        point = domain.round_shape.some_point
     else:
         point = domain.points[0] if domain.points else domain.bounds.mean(axis=1)
     try:

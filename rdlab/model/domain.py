@@ -13,6 +13,7 @@ from rdlab import limits
 from rdlab.errors import ProblemError, suggest
 from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
 from rdlab.model import outlines, polygons, symmetry, tracing
+from rdlab.model.round_shapes import RoundShape
 from rdlab.model.table import (
     FrozenDict,
     Interval,
@@ -163,6 +164,11 @@ class Domain(Table):
         return bool(self.x) and not (self.image or self.inside)
 
     @property
+    def round_shape(self) -> RoundShape | None:
+        radii = self.inner_radius or 0, self.tube_radius or 0
+        return RoundShape(self.shape, self.radius, *radii, self.z) if self.radius else None
+
+    @property
     def tracing(self) -> Tracing | None:
         """Of a picture or an inequality. That has none until its problem has given it a meaning."""
         if not (self.image or isinstance(self.inside, Inequality)):
@@ -208,8 +214,8 @@ class Domain(Table):
         """The bounding box: a row (low, high) for each axis. For a picture, its frame."""
         if data := self.mesh_data:
             return data.bounds
-        if self.radius:
-            return self._round_bounds(self.radius)
+        if self.round_shape:
+            return self.round_shape.bounds
         if self.points:
             return np.array([np.min(self.points, axis=0), np.max(self.points, axis=0)]).T
         if self.image:
@@ -218,33 +224,13 @@ class Domain(Table):
             return np.array([x, self.y or (0, (x[1] - x[0]) * aspect)], float)
         return np.array([self.x, self.y, self.z][: self.dimension])
 
-    def _round_bounds(self, radius: float) -> np.ndarray:
-        """They are all about the z axis."""
-        low, high = self.z or (-radius, radius)
-        if self.tube_radius:
-            radius, low, high = radius + self.tube_radius, -self.tube_radius, self.tube_radius
-        elif self.shape == "sphere":
-            low, high = max(low, -radius), min(high, radius)
-            radius = math.sqrt(radius**2 - max(low, -high, 0) ** 2)
-        return np.array([(-radius, radius), (-radius, radius), (low, high)][: self.space_dimension])
-
-    def _round_measure(self, radius: float) -> float:
-        inner, height = self.inner_radius or 0, float(np.diff(self.bounds[-1])[0])
-        ring = math.pi * (radius**2 - inner**2)
-        return {
-            "ball": 4 / 3 * math.pi * (radius**3 - inner**3),
-            "cylinder": ring * height,
-            "sphere": 2 * math.pi * radius * height,
-            "torus": 2 * math.pi**2 * radius * height,
-        }.get(self.shape, ring)
-
     @property
     def measure(self) -> float:
         """Length, area or volume, whatever the symmetry."""
         if data := self.mesh_data:
             return float(data.volumes.sum())
-        if self.radius:
-            return self._round_measure(self.radius)
+        if self.round_shape:
+            return self.round_shape.measure
         if self.points:
             return abs(polygons.area(self.points)) - sum(abs(polygons.area(h)) for h in self.holes)
         return self.tracing.area if self.tracing else float(np.prod(np.diff(self.bounds)))
@@ -317,11 +303,9 @@ class Domain(Table):
         if self.x:
             axes = [axis for axis in COORDINATES[: self.dimension] if axis not in self.periodic]
             return tuple(side for axis in axes for side in SIDES[axis])
-        if self.radius and self.is_surface:
-            low, high = self.z or (-math.inf, math.inf)
-            return ("bottom",) * (low > -self.radius) + ("top",) * (high < self.radius)
-        walls = ("outer", "inner") if self.inner_radius or self.holes else ("outer",)
-        return (*walls, "bottom", "top") if self.z else walls
+        if self.round_shape:
+            return self.round_shape.boundary_names
+        return ("outer", "inner") if self.holes else ("outer",)
 
     @property
     def on_axis(self) -> tuple[str, ...]:
@@ -358,8 +342,8 @@ class Domain(Table):
                 raise ProblemError(f"This is required. {takes}", key)
             if key not in shape.required + shape.optional and getattr(self, key):
                 raise ProblemError(f"This does not belong here. {takes}", key)
-        if self.radius:
-            self._check_round(self.radius)
+        if self.round_shape:
+            self.round_shape.check()
         if self.points:
             polygons.check(self.points, self.holes)
         self._check_axes(self.periodic, "periodic")
@@ -386,16 +370,6 @@ class Domain(Table):
         self._check_size()
         self._check_symmetry()
         return self
-
-    def _check_round(self, radius: float) -> None:
-        for key in ("inner_radius", "tube_radius"):
-            if (length := getattr(self, key) or 0) >= radius:
-                raise ProblemError(f"{length:g} must be smaller than the radius, {radius:g}.", key)
-        if not 1e-50 < radius < 1e50:
-            raise ProblemError("It must lie between 1e-50 and 1e50. Use other units.", "radius")
-        if self.is_surface and self.z and (self.z[0] >= radius or self.z[1] <= -radius):
-            message = f"This misses the sphere, which spans [{-radius:g}, {radius:g}]. Move it."
-            raise ProblemError(message, "z")
 
     def _check_symmetry(self) -> None:
         if self.symmetry:

@@ -34,7 +34,10 @@ class Points:
 
     @cached_property
     def _map(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.mesh.map(self.elements, self.local)
+        positions, jacobians = self.mesh.map(self.elements, self.local)
+        if self.mesh.symmetry:  # just off the axis, where formulas may divide by the radius
+            positions[..., 0] = positions[..., 0].clip(symmetry.ON_AXIS * self.mesh.extent)
+        return positions, jacobians
 
     @property
     def positions(self) -> np.ndarray:
@@ -59,11 +62,10 @@ class Points:
 
     @cached_property
     def orbits(self) -> np.ndarray:
-        """What each point stands for in a symmetry. On the axis it is tiny, but not 0."""
+        """What each point stands for in a symmetry."""
         if not self.mesh.symmetry:
             return np.ones((1, 1))
-        radii = np.maximum(self.positions[..., 0], symmetry.ON_AXIS * self.mesh.extent)
-        return symmetry.orbits(self.mesh.symmetry, radii)
+        return symmetry.orbits(self.mesh.symmetry, self.positions[..., 0])
 
     @property
     def densities(self) -> np.ndarray:
@@ -99,6 +101,10 @@ class Points:
     def place(self) -> dict[str, np.ndarray]:
         """What formulas know of these points."""
         axes = np.moveaxis(self.positions, -1, 0).copy()
+        if self.mesh.is_surface and self.mesh.curving:  # or acos(z) could fail at a sphere's pole
+            inset = 1e-12 * self.mesh.extent
+            for axis, (low, high) in zip(axes, self.mesh.bounds, strict=True):
+                axis.clip(low + inset, high - inset, out=axis)
         refinement = self.mesh.refinement
         roots = refinement.roots[self.elements] if refinement else self.elements
         numbers = {REGION: self._regions, ELEMENT: roots[:, None]}

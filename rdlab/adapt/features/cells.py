@@ -22,6 +22,7 @@ from rdlab.space.layout import Quadrature
 
 _POINTS_AT_ONCE = 200_000
 _ROUNDING = 1e-7  # of a level: added to each size, so that mere rounding is never resolved
+_WOBBLE = 1e-3  # likewise on a curved surface, where x^2 + y^2 + z^2 is only nearly constant
 
 
 class Cells(NamedTuple):
@@ -148,7 +149,9 @@ class FieldSet:
         values = self.at(cells, rule.points)
         fitted = values @ reference.projector(order, rule) @ reference.basis_at(order, rule).T
         misses = values - fitted
-        sizes = abs(values) + _ROUNDING * abs(self.levels[:, None, None])
+        first = cells.leaves.first
+        noise = _WOBBLE if first.is_surface and first.curving else _ROUNDING
+        sizes = abs(values) + noise * abs(self.levels[:, None, None])
         means = [f @ rule.weights for f in (sizes, values, sizes**2, abs(misses), misses**2)]
         return np.array(
             [*(np.array(means) * cells.measures), values.min(axis=2), values.max(axis=2)]

@@ -23,7 +23,6 @@ from rdlab.formulas.operators import (
 )
 from rdlab.formulas.tree import COORDINATES, LOOKUP, REGION, Call, Tree, call, may_jump
 from rdlab.model.formulas import Formulas
-from rdlab.model.symmetry import ON_AXIS
 from rdlab.model.terms.balances import VOLUME, Balance, Terms, Vector, Wall
 
 if TYPE_CHECKING:
@@ -177,8 +176,8 @@ class _Sorter(Rewriting):
             )
         excess = algebra.dot(slopes, vector)  # a div(G) = div(a G) - grad(a).G
         if operation == "dx" and (power := float(self._scope.radial_power)):
-            radius = apply("max", "x", ON_AXIS * self._scope.extent)  # dx(f) = div(f) - k f/x
-            excess = total([excess, algebra.over(product(power, factor, vector[0]), radius)])
+            # dx(f) = div(f) - k f/x
+            excess = total([excess, algebra.over(product(power, factor, vector[0]), "x")])
         parts.source = algebra.minus(parts.source, apply("where", within, excess, 0.0))
         return True
 

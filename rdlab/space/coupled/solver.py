@@ -202,10 +202,12 @@ class StageSolver:
                 else 0
             )
             if not (np.isfinite(own).all() and np.isfinite(trace).all()):
+                mesh = unknowns.layout.mesh
+                may_be_radial = mesh.space_dimension < 3 and not (mesh.symmetry or mesh.bounds[0, 0])
                 raise StageError(
                     f"It is not a finite number at t = {t:g}. Look for a division by zero, or the "
                     "root or logarithm of a negative number; max(u, 0) and a small offset guard "
-                    "those.",
+                    f"those.{' If x is a radius, set domain.symmetry.' * may_be_radial}",
                     field.key_of("reaction") if np.isfinite(trace).all() else field.key,
                 )
 

@@ -34,7 +34,7 @@ class Chart:
         self.variables |= _components(NORMAL, ngsolve.specialcf.normal(mesh.dimension))
         if mesh.symmetry:
             least = symmetry.ON_AXIS * mesh.extent
-            radius = ngsolve.IfPos(ngsolve.x - least, ngsolve.x, least)
+            radius = self.variables["x"] = ngsolve.IfPos(ngsolve.x - least, ngsolve.x, least)
             self.orbit = symmetry.orbits(mesh.symmetry, radius)
 
     def in_space(self, flux: Any) -> Any:
