@@ -22,7 +22,6 @@ from rdlab.geometry.native import from_ngsolve
 from rdlab.geometry.structured import structured_mesh, ticks
 from rdlab.geometry.traced import (
     along_outline,
-    mesher_options,
     sizes_at_bends,
     sizes_at_folds,
     traced_shape,

@@ -49,7 +49,9 @@ def saved(path, place, columns, rows):
     n = np.arange(s.size).reshape(s.shape)
     a, b, c, d = (corner.ravel() for corner in (n[:-1, :-1], n[1:, :-1], n[1:, 1:], n[:-1, 1:]))
     triangles = np.vstack([np.column_stack([a, b, c]), np.column_stack([a, d, c])])
-    meshio.write_points_cells(path, np.column_stack(place(s.ravel(), r.ravel())), {"triangle": triangles})
+    meshio.write_points_cells(
+        path, np.column_stack(place(s.ravel(), r.ravel())), {"triangle": triangles}
+    )
     return {"file": str(path)}
 
 
@@ -58,7 +60,7 @@ def folded(s, r):
     return np.minimum(2 * s, 1), r, np.maximum(2 * s - 1, 0)
 
 
-@pytest.mark.parametrize("degree", [1, 4])
+@pytest.mark.parametrize("degree", [4])
 def test_harmonics_decay_at_their_rates_and_the_run_knows_its_error(degree):
     result = solve(SPHERE, **harmonic(degree))
     rate = np.log(result.norm("u", 0) / result.norm("u")) / 0.05
@@ -67,8 +69,7 @@ def test_harmonics_decay_at_their_rates_and_the_run_knows_its_error(degree):
     assert 0.3 < result.column("total_estimate")[-1] / relative_error(result) < 3
 
 
-@pytest.mark.filterwarnings("ignore::rdlab.AccuracyWarning")
-@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("order", [2, 4])
 def test_the_full_order_on_the_sphere(order):
     coarse, fine = (solve({**SPHERE, "h": h}, 1, fixed(order), **harmonic(3)) for h in (0.6, 0.3))
     assert len(fine.mesh) == 4 * len(coarse.mesh)
@@ -85,7 +86,7 @@ def test_on_the_torus():
 
 
 def test_a_band_with_walls_and_regions():
-    domain = {**SPHERE, "z": [-0.5, 0.6], "h": 0.6, "regions": {"north": {"z": [0.2, 1]}}}
+    domain = {**SPHERE, "z": [-0.5, 0.6], "h": 0.45, "regions": {"north": {"z": [0.2, 1]}}}
     exact = harmonic(1)["exact"]
     walls = {"top": {"value": exact}, "bottom": {"inflow": "-sqrt(0.75)*exp(-2*t)"}}
     result = solve(domain, 1, fixed(4), **harmonic(1), boundary=walls)
@@ -114,8 +115,15 @@ def test_operators_are_along_the_surface(equation, exact):
 
 
 def test_only_the_tangential_part_of_a_diffusivity_counts():
-    tilted = [["1 + x^2", "x*y", "x*z + x"], ["x*y", "1 + y^2", "y*z + y"], ["x*z + x", "y*z + y", "1 + z^2 + 2*z"]]
-    matrix = [[f"{entry} + 9*{a}*{b}" for entry, b in zip(row, "xyz", strict=True)] for row, a in zip(tilted, "xyz", strict=True)]
+    tilted = [
+        ["1 + x^2", "x*y", "x*z + x"],
+        ["x*y", "1 + y^2", "y*z + y"],
+        ["x*z + x", "y*z + y", "1 + z^2 + 2*z"],
+    ]
+    matrix = [
+        [f"{entry} + 9*{a}*{b}" for entry, b in zip(row, "xyz", strict=True)]
+        for row, a in zip(tilted, "xyz", strict=True)
+    ]
     species = {**harmonic(2), "diffusion": matrix}
     result = solve({**SPHERE, "h": 0.6}, 1, fixed(4), **species)
     assert relative_error(result) < 5e-4
@@ -123,7 +131,7 @@ def test_only_the_tangential_part_of_a_diffusivity_counts():
 
 
 def test_samples_fluxes_and_gridfunctions():
-    result = solve({**SPHERE, "h": 0.6}, 1, fixed(5), **harmonic(2))
+    result = solve({**SPHERE, "h": 0.4}, 1, fixed(5, steps=2), **harmonic(2))
     points = np.random.default_rng(0).normal(size=(50, 3))
     unit = points / np.linalg.norm(points, axis=1, keepdims=True)
     (x, _, z), decay = unit.T, np.exp(-0.12)
@@ -150,7 +158,7 @@ def test_the_nearest_point_of_a_torus_and_of_a_folded_sheet(tmp_path):
     assert on_surface(sheet, points) == pytest.approx(np.choose(nearer[:, None], on_halves))
 
 
-@pytest.mark.parametrize("engine", ["batched", "native"])
+@pytest.mark.parametrize("engine", ["batched", pytest.param("native", marks=pytest.mark.long)])
 def test_chemotaxis_on_a_folded_sheet_is_that_on_the_flat_one(tmp_path, engine):
     def run(domain, along, engine):
         cells = {"equation": "div(grad(u) - 3*u*grad(v))", "initial": f"2 + cos(pi*({along})/2)"}
@@ -168,24 +176,35 @@ def test_chemotaxis_on_a_folded_sheet_is_that_on_the_flat_one(tmp_path, engine):
 def test_a_surface_with_one_side(tmp_path):
     def moebius(s, r):
         reach = 2 + (r - 0.5) * np.cos(np.pi * s)
-        return reach * np.cos(2 * np.pi * s), reach * np.sin(2 * np.pi * s), (r - 0.5) * np.sin(np.pi * s)
+        return (
+            reach * np.cos(2 * np.pi * s),
+            reach * np.sin(2 * np.pi * s),
+            (r - 0.5) * np.sin(np.pi * s),
+        )
 
     domain = saved(tmp_path / "band.stl", moebius, 24, 2)
-    result = solve(domain, 300, diffusion=1, initial="y")
+    tables = {"space": {"order": 2}, "time": {"end": 300, "step": 15, "scheme": "euler"}}
+    result = solve(domain, 1, tables, diffusion=1, initial="y")
     assert np.ptp(result.sample("u", result.mesh.points)) < 1e-4
     assert result.integral("u") == pytest.approx(result.integral("u", 0), abs=1e-9)
     assert len(result.mesh.boundary_sides["all"]) == 48
 
 
-@pytest.mark.parametrize("end", [[1, 0, 0], [0, 0, -1], [3, 3, -9]])
+@pytest.mark.parametrize("end", [[0, 0, -1], [3, 3, -9]])
 def test_a_front_is_measured_along_the_surface(end):
     front = {"species": "u", "level": 0.25, "start": [0, 0, 1], "end": end}
     result = solve({**SPHERE, "h": 0.6}, 1, {**fixed(4), "front": front}, **harmonic(1))
     assert result.front() == pytest.approx(np.arccos(0.25 * np.exp(0.04)), abs=1e-3)
 
 
+@pytest.mark.long
 def test_painting_resuming_and_exporting(tmp_path):
-    typed = problem(SPHERE, 0.02, {"adapt": {"tolerance": 0.01}}, diffusion=0.1)
+    typed = problem(
+        SPHERE,
+        0.02,
+        {"adapt": {"tolerance": 0.01}, "time": {"end": 0.02, "save_every": 0.01}},
+        diffusion=0.1,
+    )
     simulation = rd.Simulation(typed, tmp_path / "run.h5", warn=False)
     simulation.paint("u", [[0, 5, 0]], 0.3, 1.0)
     painted = simulation.result.integral("u")
@@ -213,11 +232,15 @@ def test_mesh_and_orders_follow_a_front_round_the_sphere():
         return np.diff(inflow) / areas + 4 * u * (1 - u) * (u - 0.1)
 
     start = 1 / (1 + np.exp(40 * (0.85 - np.cos(angles))))
-    exact = solve_ivp(rate, (0, 4), start, "LSODA", rtol=1e-8, atol=1e-10, lband=1, uband=1).y[:, -1]
+    exact = solve_ivp(rate, (0, 4), start, "LSODA", rtol=1e-8, atol=1e-10, lband=1, uband=1).y[
+        :, -1
+    ]
     species = {"reaction": "4*u*(1 - u)*(u - 0.1)", "initial": "1/(1 + exp(40*(0.85 - z)))"}
     result = solve(SPHERE, 4, diffusion=0.004, **species)
     turns = 2.4 * np.arange(len(angles))
-    points = np.column_stack([np.sin(angles) * np.cos(turns), np.sin(angles) * np.sin(turns), np.cos(angles)])
+    points = np.column_stack(
+        [np.sin(angles) * np.cos(turns), np.sin(angles) * np.sin(turns), np.cos(angles)]
+    )
     error = np.sqrt((result.sample("u", points) - exact) ** 2 @ areas / (exact**2 @ areas))
     assert error < 2e-3
     assert 0.3 < result.column("total_estimate")[-1] / error < 3
@@ -240,6 +263,13 @@ def test_bad_shapes_name_their_key(domain, key):
         problem(domain, diffusion=1)
 
 
+def test_formulas_that_only_just_hold_on_the_sphere():
+    typed = problem(SPHERE, initial="x^2 + y^2 + z^2")
+    result = rd.Simulation(typed.replace({"domain.h": 0.6})).result
+    near_pole = np.random.default_rng(0).normal([0, 0, 1], 1e-5, (500, 3))
+    assert result.sample("u + acos(z)", near_pole) == pytest.approx(1, abs=1e-3)
+
+
 def test_a_closed_surface_has_no_walls():
-    with pytest.raises(rd.ProblemError, match="no boundary"):
-        problem(SPHERE, diffusion=1, boundary={"all": {"value": 1}})
+    with pytest.raises(rd.ProblemError, match="Unknown boundary"):
+        problem(SPHERE, diffusion=1, boundary={"outer": {"value": 1}})

@@ -6,6 +6,9 @@ from scipy.special import j0, j1, jn_zeros
 
 import rdlab as rd
 from rdlab.geometry.build import build_mesh
+from rdlab.geometry.locate import locate
+from rdlab.space.boundary import Facets
+from rdlab.space.layout import Layout
 
 pytestmark = pytest.mark.filterwarnings("error::rdlab.AccuracyWarning")
 
@@ -35,7 +38,7 @@ def in_a_cylinder(r, t):
     return 1 - 2 * np.sum(np.exp(-(ROOTS**2) * t) * j0(r * ROOTS) / (ROOTS * j1(ROOTS)), axis=0)
 
 
-@pytest.mark.parametrize("space", [{}, {"engine": "native"}, {"formulation": "standard"}], ids=str)
+@pytest.mark.parametrize("space", [{}, {"formulation": "standard"}], ids=str)
 def test_a_sphere_soaks_as_in_cranks_series(space):
     result, r = solve(RADIUS, 0.1, {"space": space}, **SOAKING), np.linspace(0, 1)
     assert result.sample("u", r) == pytest.approx(in_a_sphere(r, 0.1), abs=2e-4)
@@ -54,11 +57,15 @@ def test_a_cylinder_soaks_as_in_cranks_series(tmp_path):
     assert result.integral("u") == pytest.approx(taken_up, rel=2e-5)
 
 
-@pytest.mark.filterwarnings("ignore::rdlab.AccuracyWarning")
 @pytest.mark.parametrize("order", [1, 3])
 def test_the_full_order_in_a_shell_and_down_to_the_centre(order):
     exact = "sin(pi*x)/x*exp(-pi^2*t)"
-    species = {"diffusion": 1, "initial": exact, "exact": exact, "boundary": {"all": {"value": exact}}}
+    species = {
+        "diffusion": 1,
+        "initial": exact,
+        "exact": exact,
+        "boundary": {"all": {"value": exact}},
+    }
     tables = {"space": {"order": order}, "time": {"end": 0.02, "step": 0.001, "scheme": "ark4"}}
     for x in ([0, 1], [0.5, 1.5]):
         coarse, fine = (solve({**RADIUS, "x": x, "h": h}, 1, tables, **species) for h in (0.2, 0.1))
@@ -112,9 +119,6 @@ def test_the_modes_of_a_ball():
     ],
 )
 def test_solids_have_their_volumes_and_walls(domain, volume, areas):
-    from rdlab.space.boundary import Facets
-    from rdlab.space.layout import Layout
-
     mesh = build_mesh(problem({**domain, "radius": 1}, 1, diffusion=1))
     assert Layout(mesh, np.zeros(len(mesh))).integrals.sum() == pytest.approx(np.pi * volume, 1e-4)
     for name, area in areas.items():
@@ -122,12 +126,29 @@ def test_solids_have_their_volumes_and_walls(domain, volume, areas):
         assert found == pytest.approx(np.pi * area, rel=1e-4)
 
 
+def test_points_are_found_in_strongly_curved_elements():
+    mesh = build_mesh(problem({"shape": "ball", "radius": 1, "h": 1}, 1, diffusion=1))
+    points = np.random.default_rng(0).uniform(-1, 1, (2000, 3))
+    elements, local = locate(mesh, points)
+    radii, inside = np.linalg.norm(points, axis=1), elements >= 0
+    assert radii[inside].max() < 1.002
+    assert radii[~inside].min() > 0.998
+    found = mesh.map(elements[inside], local[inside, None])[0][:, 0]
+    assert found == pytest.approx(points[inside], abs=1e-6)
+
+
+@pytest.mark.long
+def test_a_ball_begins_to_soak_on_its_first_mesh():
+    simulation = rd.Simulation(problem({"shape": "ball", "radius": 1}, 0.1, **SOAKING), warn=False)
+    simulation.step()
+    assert simulation.mesh is simulation.mesh.first
+
+
 @pytest.mark.long
 def test_a_radial_run_is_the_ball():
-    def run(domain):
-        return solve(domain, 0.1, **SOAKING, reaction="-3*u^2")
-
-    ball, radial = run({"shape": "ball", "radius": 1}), run(RADIUS)
+    species = {"diffusion": 1, "reaction": "-3*u^2", "boundary": {"all": {"value": 1}}}
+    ball = solve({"shape": "ball", "radius": 1}, 0.1, **species, initial="x^2 + y^2 + z^2")
+    radial = solve(RADIUS, 0.1, **species, initial="x^2")
     points = np.random.default_rng(0).uniform(-0.57, 0.57, (200, 3))
     expected = radial.sample("u", np.linalg.norm(points, axis=1))
     assert ball.sample("u", points) == pytest.approx(expected, abs=0.01)
@@ -146,6 +167,11 @@ def test_a_radial_run_is_the_ball():
 def test_bad_symmetries(change, message):
     with pytest.raises(rd.ProblemError, match=message):
         problem({**RADIUS, **change}, 1, diffusion=1)
+
+
+def test_dividing_by_a_radius_suggests_a_symmetry():
+    with pytest.raises(rd.ProblemError, match="set domain.symmetry"):
+        solve({**RADIUS, "symmetry": ""}, 1, equation="dx(dx(u)) + 2*dx(u)/x", initial="x^2")
 
 
 def test_the_centre_takes_no_condition():

@@ -203,7 +203,9 @@ class StageSolver:
             )
             if not (np.isfinite(own).all() and np.isfinite(trace).all()):
                 mesh = unknowns.layout.mesh
-                may_be_radial = mesh.space_dimension < 3 and not (mesh.symmetry or mesh.bounds[0, 0])
+                may_be_radial = mesh.space_dimension < 3 and not (
+                    mesh.symmetry or mesh.bounds[0, 0]
+                )
                 raise StageError(
                     f"It is not a finite number at t = {t:g}. Look for a division by zero, or the "
                     "root or logarithm of a negative number; max(u, 0) and a small offset guard "
