@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,8 +17,11 @@ from rdlab.readers.tables import Table, numbers_in, table_in
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
 _SPELLINGS = {"time": "t", "position": "x", "distance": "x"}
+_SPELLINGS |= {axis: axis for axis in (*COORDINATES, "t")}
 _SPELLINGS |= {f"points:{number}": axis for number, axis in enumerate(COORDINATES)}  # ParaView's
 _RADIAL = {"r": "x", "radius": "x"}
+_LABELS = ("id", "index", "no", "no.", "row", "unnamed: 0")
+_MOST_COLUMNS = 6  # of a list of points without a header
 _UNITS = re.compile(r"\s*(\(.*\)|\[.*\]|/\s*[^\W\d]+)$")
 
 Box = Sequence[tuple[float, float]]
@@ -42,8 +46,7 @@ def read(
 
     A matrix without coordinates is an array, with NaN for its gaps.
     """
-    spellings = _SPELLINGS | {axis: axis for axis in (*COORDINATES, "t")}
-    spellings |= _RADIAL if is_radial else {}
+    spellings = _SPELLINGS | (_RADIAL if is_radial else {})
     source = f"'{file.base_name}'"
 
     def axes_in(names: Sequence[str]) -> dict[int, str]:
@@ -62,7 +65,7 @@ def read(
 
 
 def _bare(name: str) -> str:
-    return _UNITS.sub("", name).lower()
+    return _UNITS.sub("", unicodedata.normalize("NFKC", name)).lower()
 
 
 def _with_header(table: Table, axes: dict[int, str], count: int, name: str, column: str) -> Samples:
@@ -72,12 +75,13 @@ def _with_header(table: Table, axes: dict[int, str], count: int, name: str, colu
     spare = [n for n, axis in axes.items() if axis in COORDINATES[count:]]
     axes = {n: axis for n, axis in axes.items() if n not in spare}
     others = [n for n, each in enumerate(table.names) if each and n not in (*axes, *spare)]
+    measured = [n for n in others if table.has_numbers(n) and _bare(table.names[n]) not in _LABELS]
     wanted = column or name
     chosen = (
         [n for n in others + spare if table.names[n] == wanted]
         or [n for n in others + spare if _UNITS.sub("", table.names[n]) == wanted]
         or [n for n in others + spare if _bare(table.names[n]) == _bare(wanted)]
-        or ([] if column else others or spare)
+        or ([] if column else measured or spare or others)
     )
     if len(chosen) != 1 or not axes:
         names = [table.names[n] for n in others + spare]
@@ -120,35 +124,36 @@ def _note_gaps(table: Table, gaps: np.ndarray) -> None:
 
 
 def _without_header(table: Table, box: Box, name: str, column: str) -> Samples | np.ndarray:
-    header = ", ".join([*COORDINATES[: len(box)], name])
+    remedy = f"Give it a header such as: {', '.join([*COORDINATES[: len(box)], name])}."
     words = [each for each in table.names if each]
-    is_numbered = [re.sub(r"^\D*", "", each) for each in words] == list(
-        map(str, range(1, len(words) + 1))
-    )
-    if column or (words and not is_numbered):
+    digits = [re.sub(r"^\D*", "", each) for each in words]
+    is_numbered = digits == [str(n + 1) for n in range(len(words))]  # V1, V2, ... as from R
+    is_one_name = len(table.names) == 1 and _bare(table.names[0]) not in _SPELLINGS
+    if column or not (is_numbered or is_one_name):
         raise ProblemError(
-            f"{table.source} has no column of coordinates. Give it a header such as: {header}. "
+            f"{table.source} needs columns of coordinates and of values. {remedy} "
             f"Its columns: {', '.join(words[:12]) or 'unnamed'}."
         )
     matrix = np.column_stack([table.numbers(n) for n in range(len(table.columns))])
-    if np.isnan(matrix).all():
-        raise ProblemError(f"{table.source} has no values. Give it rows of numbers.")
+    rows, columns = matrix.shape
     if words and not table.names[0]:  # R numbers the rows too
         matrix = matrix[:, 1:]
-    elif min(matrix.shape) > 1 and np.isnan(matrix[0, 0]) and _are_labels(matrix):
+    elif _has_labels(table, matrix):
         top, side, matrix = matrix[0, 1:], matrix[1:, 0], matrix[1:, 1:]
         if not all(np.array_equal(each, np.arange(len(each))) for each in (top, side)):
             return _labelled(table, top, side, matrix, len(box))
     elif _has_numbered_columns(table):
         matrix = matrix[1:]
-    elif matrix.shape[1] == len(box) + 1 and len(matrix) > 1 and _are_places(matrix[:, :-1], box):
+    elif columns == len(box) + 1 and rows > 1 and _are_places(matrix[:, :-1], box):
         return _samples(table, dict(enumerate(COORDINATES[: len(box)])), len(box))
-    elif matrix.shape[1] == len(box) + 1 and len(matrix) > 2 * matrix.shape[1]:
+    elif len(box) > 1 and rows > 2 * columns and columns <= _MOST_COLUMNS:
         raise ProblemError(
-            f"{table.source} may be a narrow matrix, or points that do not fill the domain. For "
-            f"points, give it a header such as: {header}."
+            f"{table.source} may be a narrow matrix, or a list of points. {remedy} Or, for a "
+            "matrix, put x along a first row and y down a first column."
         )
-    _note_gaps(table, np.isnan(matrix))
+    if np.isnan(matrix).all():
+        raise ProblemError(f"{table.source} has no values. Give it rows of numbers.")
+    _note_gaps(table, np.pad(np.isnan(matrix), [(rows - len(matrix), 0), (0, 0)]))
     return matrix.ravel() if len(box) == 1 == min(matrix.shape) else matrix
 
 
@@ -159,15 +164,26 @@ def _has_numbered_columns(table: Table) -> bool:
     return len(table.columns) > 3 and are_numbers and not any(map(str.isdecimal, below))
 
 
-def _are_labels(matrix: np.ndarray) -> bool:
-    steps = np.diff(matrix[0, 1:]), np.diff(matrix[1:, 0])
-    return all((each > 0).all() or (each < 0).all() for each in steps)
+def _has_labels(table: Table, matrix: np.ndarray) -> bool:
+    """An empty corner, with a first row and a first column that each run one way."""
+    top, side = matrix[0, 1:], matrix[1:, 0]
+    steps = [np.diff(each[~np.isnan(each)]) for each in (top, side)]
+    are_ordered = all(len(each) and ((each > 0).all() or (each < 0).all()) for each in steps)
+    if str(table.columns[0][0]).strip() or not are_ordered or np.isnan(top).mean() > 0.5:
+        return False
+    if np.isnan(top).any() or np.isnan(side).any():
+        message = f"{table.source} seems to have x in its first row and y in its first column"
+        raise ProblemError(f"{message}, but one of those is missing. Fill it in.")
+    return True
 
 
 def _are_places(points: np.ndarray, box: Box) -> bool:
     """Whether they about fill the domain. A square table of three is taken for a matrix."""
     low, high = np.transpose(box)
-    misses = np.maximum(abs(points.min(axis=0) - low), abs(points.max(axis=0) - high))
+    misses = np.maximum(
+        abs(np.nanmin(points, axis=0, initial=np.inf) - low),
+        abs(np.nanmax(points, axis=0, initial=-np.inf) - high),
+    )
     return bool(len(box) == 1 or (len(points) > len(box) + 1 and (misses < (high - low) / 4).all()))
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from rdlab.errors import ProblemError, suggest
+from rdlab.readers.attachments import doubt
 from rdlab.readers.files import decode_leniently, read_bytes
 
 _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -37,6 +38,7 @@ class Table:
     columns: list[Sequence[Any]]
     lines: Sequence[int]
     decimal: str | None = None
+    separator: str = ""
 
     def numbers(self, column: int) -> np.ndarray:
         """With NaN for gaps."""
@@ -50,6 +52,9 @@ class Table:
         for row in np.flatnonzero(np.isinf(values))[:1]:
             raise self.fault(column, row, "is infinite. Leave the cell empty")
         return values
+
+    def has_numbers(self, column: int) -> bool:
+        return any(map(_is_numeric, self.columns[column]))
 
     def fault(self, column: int, row: int, complaint: str) -> ProblemError:
         cell, name = str(self.columns[column][row]), self.names[column]
@@ -72,7 +77,7 @@ class Table:
             return readings[mark]
         if self.decimal:
             raise self.fault(column, row, f"is not a number with decimal={self.decimal!r}")
-        if not self._marks_seen and "," not in text:
+        if not self._marks_seen and "," not in text and self.separator != ";":
             return readings["."]
         complaint = "may have a decimal mark or a thousands mark. Give decimal=',' or decimal='.'"
         raise self.fault(column, row, complaint)
@@ -81,8 +86,10 @@ class Table:
     def _is_plain(self) -> bool:
         """Every cell is a number as programs write them, which is far faster to read."""
         cells = (cell for column in self.columns for cell in column)
-        return self.decimal != "," and all(
-            isinstance(cell, str) and _PLAIN.fullmatch(cell) for cell in cells
+        return (
+            self.decimal != ","
+            and self.separator != ";"
+            and all(isinstance(cell, str) and _PLAIN.fullmatch(cell) for cell in cells)
         )
 
     @cached_property
@@ -114,7 +121,8 @@ def table_in(
     if len(fitting) > 1 and content.startswith(_SPREADSHEET_MARKS):
         raise ProblemError(f"{source} has data in {', '.join(fitting)}. Name one.", "sheet")
     if fitting:
-        return _table(source, readings[fitting[0]], headers[fitting[0]] or 0, decimal)
+        table = _table(source, readings[fitting[0]], headers[fitting[0]] or 0, decimal)
+        return replace(table, separator=fitting[0])
     rows = max(readings.values(), key=lambda rows: max(map(_width, rows), default=0), default=[])
     if not any(map(_width, rows)):
         raise ProblemError(f"{source} is empty. Give a table with a header.", "data")
@@ -130,21 +138,30 @@ def numbers_in(content: bytes, source: str, decimal: str | None, sheet: str | No
     if content.startswith(_SPREADSHEET_MARKS) and sum(map(any, scores.values())) > 1:
         listed = ", ".join(key for key, score in scores.items() if any(score))
         raise ProblemError(f"{source} has data in {listed}. Name one.", "sheet")
-    rows = [_without_corner(row) for row in readings[max(scores, key=scores.__getitem__)]]
-    lines = [n for n, row in enumerate(rows, 1) if _width(row) and not _is_remark(row)]
-    first = next((n for n, line in enumerate(lines) if _is_numbers(rows[line - 1])), None)
+    best = max(scores, key=scores.__getitem__)
+    rows = {n: _without_corner(r) for n, r in enumerate(readings[best], 1) if not _is_remark(r)}
+    first = next((line for line, row in rows.items() if _is_numbers(row)), None)
     if first is None:
         raise ProblemError(f"{source} has no rows of numbers. Give a table of numbers.", "data")
-    kept = [rows[line - 1] for line in lines[first:]]
-    width = max(map(_width, kept))
-    above = _names(rows[lines[first - 1] - 1]) if first else []
-    names = above if _width(above) >= max(width - 1, 2) else [""] * width
-    table = Table(source, (names + [""] * width)[:width], [], lines[first:], decimal)
-    for line, row in zip(table.lines, kept, strict=True):
+    kept = {line: row for line, row in rows.items() if line >= first and _width(row)}
+    width = max(map(_width, kept.values()))
+    for line, row in kept.items():
         if len(row) < width:
             message = f"Row {line} of {source} has {len(row)} cells, but others have {width}."
             raise ProblemError(f"{message} Make them all as long.", "data")
-    return replace(table, columns=[[row[n] for row in kept] for n in range(width)])
+    # In a map with gaps, a whole row or column may be one. Otherwise those are only spacing.
+    if any(_tidy(cell) in _GAPS for n, row in kept.items() for cell in row[n == first : width]):
+        width = min(map(len, kept.values()))
+        length: Callable[[Sequence[Any]], int] = len
+    else:
+        length = _width
+        if all(len(row) > width for row in kept.values()):
+            doubt(f"The rows of {source} end in empty cells, which are taken to lie outside it.")
+    kept = {n: r for n, r in rows.items() if n in kept or (length(r) >= width and _is_gaps(r))}
+    above = next((r for n, r in reversed(rows.items()) if n < first and not _is_gaps(r)), [])
+    names = _names(above) if _width(above) >= max(width - 1, min(width, 2)) else []
+    columns: list[Sequence[Any]] = [[row[n] for row in kept.values()] for n in range(width)]
+    return Table(source, (names + [""] * width)[:width], columns, list(kept), decimal, best)
 
 
 def _without_corner(row: list[Any]) -> list[Any]:
@@ -164,8 +181,12 @@ def _is_numbers(row: Sequence[Any]) -> bool:
     return bool(cells) and all(map(_is_numeric, cells))
 
 
+def _is_gaps(row: Sequence[Any]) -> bool:
+    return all(_tidy(cell) in _GAPS for cell in row)
+
+
 def _is_remark(row: Sequence[Any]) -> bool:
-    return bool(row and re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", str(row[0])))
+    return bool(row and re.match(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]))", str(row[0])))
 
 
 def _readings(content: bytes, source: str, sheet: str | None) -> dict[str, Rows]:

@@ -59,6 +59,9 @@ PLANES = {
     "columns": "x,y,K\n" + lines(LONG),
     "any order": "Depth [m],Y (mm),X (mm)\n" + lines(row[::-1] for row in LONG),
     "among others": "site,x,y,K,other\n" + lines(("A", *row, 7) for row in LONG),
+    "with notes": "```\nid,x,y,depth,note\n"
+    + lines((n, *row, "ok") for n, row in enumerate(LONG))
+    + "```",
     "z as the value": "x y z\n" + lines(LONG, " "),
     "European": "Survey\n\nx;y;K\n" + lines(LONG, ";", ","),
     "scattered": "x,y,K\n"
@@ -93,6 +96,14 @@ def test_gaps_are_filled_with_a_warning():
     assert values(problem, "K", x=1.2, y=0.4) == pytest.approx(plane(1.2, 0.4))
 
 
+@pytest.mark.parametrize("gap", ["", "nan"])
+def test_a_map_keeps_its_empty_margins(gap):
+    rows = [[gap] * 4, [gap, 1, 2, gap], [gap, 3, 4, gap], [gap] * 4]
+    with pytest.warns(AccuracyWarning, match="lacks 12 of its values, the first in row 1"):
+        problem = problem_on(SHEET, {"K": table(lines(rows))})
+    assert values(problem, "K", x=[0.75, 1.25], y=[0.625, 0.375]) == pytest.approx([1, 4])
+
+
 def test_a_table_in_other_units_is_noticed():
     with pytest.warns(
         AccuracyWarning, match="x runs from 0 to 0.002, but in the domain from 0 to 2"
@@ -111,10 +122,12 @@ def test_a_table_in_other_units_is_noticed():
         ("x,K\n5,1\n9,3\n", "same units"),
         ("x;K\n0;1,500\n2;3\n", "decimal mark or a thousands mark"),
         ("x,y,K\n0,0,1\n2,1,3\n", "no such axis"),
-        ("east,K\n0,1\n2,3\n", "no column of coordinates.*x, K"),
+        ("east,K\n0,1\n2,3\n", "columns of coordinates.*x, K"),
         ("1,2,3\n4,5\n", "Row 2.*2 cells"),
         ("1,2,3\n4,5,6\n", "3 columns, and none is called x"),
         ("x,K\n", "no values"),
+        ("x;K\n0;1.500\n2;3.000\n", "decimal mark or a thousands mark"),
+        ("t\n0\n1\n", "columns of coordinates and of values"),
         ("", "is empty"),
         (b"PK\x03\x04", "Cannot read"),
     ],
