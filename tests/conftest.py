@@ -43,8 +43,8 @@ def open_page(browser):
     def is_outside(url):
         return url.startswith(("http", "ws")) and urlsplit(url).hostname not in LOCAL_HOSTS
 
-    def opened(url=None, width=1366, height=768):
-        page = browser.new_context(viewport={"width": width, "height": height}).new_page()
+    def opened(url=None, width=1366, height=768, **device):
+        page = browser.new_context(viewport={"width": width, "height": height}, **device).new_page()
         page.set_default_timeout(90_000)
         page.errors, page.outside_requests = [], []
 

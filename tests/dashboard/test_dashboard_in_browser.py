@@ -1,5 +1,6 @@
 """The served dashboard, used as a visitor would. `open_page` fails a test on any console error."""
 
+import io
 import math
 import re
 import time
@@ -373,3 +374,68 @@ def test_invasion_plays_with_its_mesh_following_the_front(server, open_page):
     assert visitor.problem() == rd.preset("invasion")
     late, front = radius_of_the_finest_edges(), visitor.history()["front"].iloc[-1]
     assert early < late == pytest.approx(front, abs=7)  # the star's arms reach farthest
+
+
+def test_the_view_travels_in_the_link_and_zoom_samples_anew(visit, open_page):
+    visitor = visit()
+    page = visitor.page
+    visitor.press("Picture")
+    visitor.press("More")
+    visitor.choose("Field", "An expression…")
+    visitor.type("Expression to show", "x*w")
+    expect(visitor.notice).to_contain_text("cannot be shown")
+    visitor.type("Expression to show", "sin(400*x) + y")
+    visitor.choose("Colours", "Grey")
+    visitor.press("Dark")
+    visitor.until_caption("field", r"^sin\(400")
+    page.mouse.move(*visitor.point(0.25, 0.75))
+    for _ in range(8):
+        page.mouse.wheel(0, -100)
+    visitor.until(lambda: "zoom=" in page.url)
+    left, right = visitor.plot("field", "spec.x")
+    assert left < 0.25 < right < left + 0.03
+
+    other = Visitor(open_page(page.url))
+    other.paused_at(1)
+    expect(other.plots).to_have_count(1)
+    expect(other.page.locator(".page")).to_have_css("color-scheme", "dark")
+    other.page.mouse.move(*other.point(0.25, 0.75))
+    expect(other.tip).to_contain_text("x = 0.25")
+    x, y, value = map(float, re.findall(r"= ([-\d.]+)", other.tip.text_content())[:3])
+    assert value == pytest.approx(math.sin(400 * x) + y, abs=0.01)
+    # The colours on the screen, read off the bar, follow waves that were finer than a pixel.
+    places, (low, high) = np.linspace(left, right, 22)[1:-1], other.plot("field", "spec.bar.limits")
+    pixels = [other.point(x, 0.75) for x in places]
+    other.page.mouse.move(0, 0)
+    expect(other.tip).to_be_hidden()
+    screen = Image.open(io.BytesIO(other.page.screenshot())).convert("L")
+    seen = low + (high - low) * np.array([screen.getpixel(pixel) for pixel in pixels]) / 255
+    assert seen == pytest.approx(np.sin(400 * places) + 0.75, abs=0.06)
+
+
+def test_the_gallery_is_searched_and_back_and_undo_return_to_a_typed_model(visit):
+    visitor = visit()
+    page = visitor.page
+    visitor.tab("Edit")
+    visitor.type("The whole problem file", "# for week 3\n" + DECAY.to_toml().replace("-k*u", "-k"))
+    visitor.press("Apply the file")
+    visitor.until_problem(lambda problem: problem.species["u"].reaction == "-k")
+    typed = page.url
+    visitor.press("Gallery")
+    page.get_by_role("searchbox").fill("NAGUMO'S exact")
+    expect(page.locator(".card:visible")).to_have_count(1)
+    expect(page.locator("dialog h3:visible")).to_have_text("Fronts and invasions")
+    page.keyboard.press("Enter")
+    visitor.until_problem(lambda problem: problem == rd.preset("nagumo"))
+
+    page.go_back()
+    expect(visitor.field("Reaction of u")).to_have_value("-k")
+    expect(visitor.field("The whole problem file")).to_have_value(re.compile("^# for week 3"))
+    assert page.url == typed
+    page.go_forward()
+    expect(visitor.field("Title")).to_have_value(rd.preset("nagumo").title)
+    visitor.press("Undo")
+    visitor.paused_at(1)
+    assert visitor.download("Download problem file").read_text().startswith("# for week 3")
+    film = Image.open(visitor.download("Download film (GIF)"))
+    assert film.n_frames == 5
