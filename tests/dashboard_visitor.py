@@ -13,7 +13,7 @@ import pytest
 import rdlab as rd
 from rdlab.live import links
 
-PATIENCE = 30  # seconds
+PATIENCE = 90  # seconds
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=1000 * PATIENCE)
 

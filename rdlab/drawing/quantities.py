@@ -196,8 +196,10 @@ ACTIVATION = ActivationTime("activation", "activation time")
 KINDS = (DominantSpecies, FluxSize, FluxWithArrows, ElementOrder, ElementError, ActivationTime)
 
 
-def named(problem: Problem, name: str | None = None) -> Quantity:
+def named(problem: Problem, name: str | Quantity | None = None) -> Quantity:
     """By default what `problem.view` names, or else the first diffusing species."""
+    if isinstance(name, Quantity):
+        return name
     if not isinstance(name, str | None):
         raise ProblemError(f"{name!r:.60} is not a species or an expression.", "field")
     view = problem.view

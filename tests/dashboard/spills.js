@@ -39,7 +39,7 @@
     let [across, down] = [true, true]
     for (let outer = parentOf(element); outer && (across || down); outer = parentOf(outer)) {
       const style = getComputedStyle(outer), isScreen = outer === document.documentElement
-      const room = isScreen ? {left: 0, top: 0, right: innerWidth, bottom: innerHeight} : outer.getBoundingClientRect()
+      const room = isScreen ? {left: 0, top: 0, right: outer.clientWidth, bottom: outer.clientHeight} : outer.getBoundingClientRect()
       if (/auto|scroll/.test(style.overflowY) && outer !== document.body) down = false
       if (style.overflowX === "auto" && outer.tabIndex === 0) across = false
       if (!(isScreen || style.overflow !== "visible" || style.contain === "strict")) continue

@@ -104,7 +104,12 @@ def test_nothing_is_clipped_and_axe_finds_no_serious_fault(visit, sizes):
     visitor.choose("Tool", "Paint stimulus")
     visitor.press("Dark")
     expect(page.locator(".page")).to_have_css("color-scheme", "light")
-    for tab, last in (("Method", "Error so far"), ("Edit", "Apply"), ("Compare", "Check acc"), ("Share", "GIF")):
+    for tab, last in (
+        ("Method", "Error so far"),
+        ("Edit", "Apply"),
+        ("Compare", "Check acc"),
+        ("Share", "GIF"),
+    ):
         visitor.tab(tab)
         expect(page.locator(".forms").get_by_text(last).first).to_be_visible()
         check(not is_phone)

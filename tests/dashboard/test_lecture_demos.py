@@ -21,7 +21,9 @@ class Lecturer:
 
     def __init__(self, preset, tracked=False):
         problem = rd.preset(preset)
-        self.dashboard = rd.explore(problem if tracked else problem.replace({"time.track_error": False}))
+        self.dashboard = rd.explore(
+            problem if tracked else problem.replace({"time.track_error": False})
+        )
         self.session = self.dashboard._session
         self.session.player.speed = math.inf
         self.settle()
@@ -73,7 +75,9 @@ def test_every_demo_has_a_test():
     table = PAGE.read_text("utf-8").partition("## In a lecture")[2].partition("\n## ")[0]
     presets = re.findall(r"^\|[^|]+\| `(\w+)` \|", table, re.MULTILINE)
     assert len(presets) == table.count("\n|") - 2
-    assert [n for n in presets if not any(name.startswith(f"test_{n}_") for name in globals())] == []
+    assert [
+        n for n in presets if not any(name.startswith(f"test_{n}_") for name in globals())
+    ] == []
 
 
 def test_nagumo_has_one_front_which_stops_and_retreats():

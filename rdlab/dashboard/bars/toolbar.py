@@ -22,7 +22,6 @@ from rdlab.model.problem import Problem
 
 _BRUSH = 0.07  # of the domain's typical side
 _PULSE = 0.01  # of time.end
-_LEAST_SLIDER = 150  # pixels
 _TYPED = "…"  # which is the name of no field
 _TOOLS = mouse.MEASURE, mouse.PAINT, mouse.STIMULATE
 _COLOURS = {"": "Usual colours", **COLOUR_MAPS}
@@ -47,7 +46,7 @@ class Toolbar(Form):
         parts += [] if self._mouse.tool == mouse.MEASURE else self._brush(problem)
         for part in parts:
             if isinstance(part, Slider):
-                part.min_width = _LEAST_SLIDER
+                part.css_classes = ["in-a-row"]
         return [self._controls, *([row(*parts, gap="4px 14px")] if parts else [])]
 
     def refresh(self) -> bool:

@@ -33,22 +33,22 @@ BOUNDARIES = {
     "inflow": "A given inflow",
 }
 _TRANSPORT = re.compile(r"\b(laplacian|div|grad|dx|dy|dz)\s*\(|[∇Δ]")  # what a wall can act on
-_FLAT, _SOLID = "exp(-x^2 - y^2)", "exp(-(x^2 + y^2 + z^2)/10)"
+_FLAT, _SOLID = "exp(-x^2 - y^2)", "(1 - x/10)/4"
 SHAPES = {
     "rectangle": Shape("Rectangle", ("x0", "x1", "y0", "y1"), _FLAT, (*BOUNDARIES,)),
     "interval": Shape("Line", ("x0", "x1"), "exp(-x^2)", (*BOUNDARIES,)),
     "disk": Shape("Disk", ("radius",), _FLAT),
     "annulus": Shape("Ring", ("radius", "inner_radius"), "exp(-(x - 7)^2 - y^2)"),
+    "inequality": Shape("Where an inequality holds", ("inside", "x0", "x1", "y0", "y1"), _FLAT),
     "box": Shape("Box", ("x0", "x1", "y0", "y1", "z0", "z1"), _SOLID, (*BOUNDARIES,)),
     "ball": Shape("Ball", ("radius",), _SOLID),
     "cylinder": Shape("Cylinder", ("radius", "z0", "z1"), _SOLID),
-    "sphere": Shape("Surface of a sphere", ("radius",), "exp(-((x - 10)^2 + y^2 + z^2)/10)", ()),
-    "torus": Shape(
-        "Surface of a torus", ("radius", "tube_radius"), "exp(-((x - 10)^2 + y^2)/10)", ()
-    ),
+    "sphere": Shape("Surface of a sphere", ("radius",), "exp((x - 10)/2)", ()),
+    "torus": Shape("Surface of a torus", ("radius", "tube_radius"), "exp((x - 14)/2)", ()),
 }
 # The caption of each box, and what it holds at first.
 SIZES = {
+    "inside": ("Inside where", "x^4 + y^4 < 9^4"),
     **{
         f"{axis}{end}": (f"{axis} {word}", value)
         for axis in "xyz"
@@ -134,7 +134,10 @@ def _has_walls(draft: Draft) -> bool:
 
 
 def _domain(draft: Draft) -> dict[str, Any]:
-    sizes = {key: _number(draft[key], SIZES[key][0]) for key in SHAPES[draft["shape"]].sizes}
+    sizes = {
+        key: editing.as_value(draft[key]) if key == "inside" else _number(draft[key], SIZES[key][0])
+        for key in SHAPES[draft["shape"]].sizes
+    }
     axes = [axis for axis in "xyz" if f"{axis}0" in sizes]
     ranges = {axis: [sizes.pop(f"{axis}0"), sizes.pop(f"{axis}1")] for axis in axes}
     joined = {"periodic": axes} if draft["boundary"] == "periodic" else {}

@@ -20,6 +20,7 @@ from rdlab.drawing.raster import Raster, broken_line
 from rdlab.drawing.sample_points import SamplePoints
 from rdlab.errors import ProblemError
 from rdlab.live import background
+from rdlab.studies.questions import key_using, terms_of
 from rdlab.studies.stability.at_a_place import Growth, Kinetics, local_theory
 
 _KINDS = {
@@ -131,6 +132,11 @@ class PhasePlaneChart(_AtTheProbe):
         self._errand = _Errand(_kinetics)
         self._backdrop = LastCall(_backdrop)
         self._reach: Any = None
+        self._is_timed = LastCall(lambda problem: key_using(terms_of(problem), ["t"], walls=False))
+
+    def has_something(self, scene: Scene) -> bool:
+        """If not, the other chart says why."""
+        return not self._is_timed(scene.problem)
 
     def draw(self, scene: Scene, raster: Raster) -> None:
         self.is_waiting = False

@@ -52,7 +52,7 @@ class Saving(Form):
             self._note.say(f"Making a film of {len(scene.result.times)} frames…")
             self._controls.film = b""
             self._controls.show(filename=f"rdlab.{kind}")
-            plane, fields = scene.view.plane, [quantity.name for quantity in scene.fields]
+            plane, fields = scene.view.plane, list(scene.fields)
             self._making = self.session.player.export(
                 scene.result, kind, field=fields, plane=plane and dict([plane])
             )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdlab.errors import ProblemError
+from rdlab.formulas.tree import COORDINATES, REGION
 from rdlab.model.problem import Problem
 from rdlab.studies.stability import phase_plane
 from rdlab.studies.stability.states import UniformStates
@@ -65,7 +66,7 @@ class LocalTheory:
 
     @cached_property
     def _growths(self) -> list[Growth]:
-        found, is_local = [], False
+        found, is_local = [], bool(self.uniform.place)
         for state in UniformStates(self.uniform, self._roots):
             wavenumbers = np.linspace(0, state._highest_shown, 201)
             modes = np.zeros((0, 2)) if is_local else state._modes
@@ -112,9 +113,10 @@ class LocalTheory:
 
 def local_theory(problem: Problem, point: tuple[float, ...], region: int) -> LocalTheory:
     """The last one is kept while its problem is, as finding the states takes most of the time."""
-    uniform = Uniform(problem)
+    place = dict(zip(COORDINATES, point, strict=False)) | {REGION: float(region)}
+    uniform = Uniform(problem, place)
     with _turn:
-        if not any(p is problem for p, t in _latest):
+        if not any(p is problem and t.uniform.place == uniform.place for p, t in _latest):
             _latest[:] = [(problem, LocalTheory(uniform))]
         return _latest[0][1]
 

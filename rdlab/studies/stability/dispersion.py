@@ -35,6 +35,7 @@ class Dispersion:
         means = Program([uniform.levelled(name) for name in (*terms.means, VOLUME)], terms.scope)
         known = dict(zip(uniform.names, fields, strict=True))
         known |= dict(zip((*terms.means, VOLUME), means(known), strict=True))
+        known |= {name: np.float64(value) for name, value in uniform.place.items()}
         capacities, local, drift, spread = (
             np.nan_to_num(
                 np.array(program({n: known.get(n, np.float64(0)) for n in program.inputs}), float),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,15 +30,20 @@ class Root(NamedTuple):
 
 
 class Uniform:
-    """0 = rates(fields), and the totals that those conserve are as in the initial data."""
+    """0 = rates(fields), and the totals that those conserve are as in the initial data.
 
-    def __init__(self, problem: Problem) -> None:
+    Given a `place`, by coordinates and region, coefficients that vary are taken as they are there.
+    """
+
+    def __init__(self, problem: Problem, place: Mapping[str, float] | None = None) -> None:
         self.problem, self._formulas = problem, formulas_of(problem)
         self.terms = terms = sorted_terms(problem, self._formulas)
         if key := key_using(terms, ["t"], walls=False):
             message = "It changes with t, so there is no uniform steady state. Put a number for t."
             raise ProblemError(message, key)
-        if key := key_using(terms, [*COORDINATES, REGION], walls=False):
+        key = key_using(terms, [*COORDINATES, REGION], walls=False)
+        self.place = dict(place or {}) if key else {}
+        if key and not self.place:
             raise ProblemError(
                 "It varies from place to place, so there is no uniform state with waves of one "
                 "wavenumber on it. Use rd.steady, whose result has eigenvalues.",
@@ -45,6 +51,7 @@ class Uniform:
             )
         self.names = [balance.name for balance in terms.balances]
         level: dict[str, Tree] = {slope: 0.0 for n in self.names for slope in terms.slopes(n)}
+        level |= self.place
         level[VOLUME] = problem.domain.volume
         for name, integrand in terms.means.items():
             level[name] = Substitution(level)(terms.written_out(integrand))
