@@ -62,6 +62,8 @@ def numerics_of(problem: Problem) -> Numerics:
     rule, order = _order_rule(problem, adapts_mesh), problem.space.order
     orders = (order, order) if rule == "fixed" else (adapt.min_order, adapt.max_order)
     space_tolerance, time_tolerance = adapt.tolerance or 0.0, time.tolerance
+    # `ark4` underrates the error of a step across a switch.
+    is_switched = problem.cell is not None and problem.cell.model.is_switched
     if adapts_mesh:
         choice = (_CELL_CHOICES if has_voltage(problem) else _CHOICES)[domain.dimension]
         if rule == "tolerance":
@@ -71,11 +73,11 @@ def numerics_of(problem: Problem) -> Numerics:
         reachable = _LOW_ORDER_TOLERANCES[orders[1]] if orders[1] < 3 else 0.0
         reachable *= 0.1 if domain.dimension == 1 else 1
         space_tolerance = adapt.tolerance or max(choice.space_tolerance, reachable)
-        if "tolerance" not in time.model_fields_set:
+        if "tolerance" not in time.model_fields_set and not (is_switched and domain.dimension == 1):
             time_tolerance = choice.time_tolerance
     elif problem.cell and not has_voltage(problem) and "tolerance" not in time.model_fields_set:
         time_tolerance = _NETWORK_TOLERANCE
-    is_ours = adapts_mesh and "scheme" not in time.model_fields_set
+    is_ours = adapts_mesh and "scheme" not in time.model_fields_set and not is_switched
     scheme = _SCHEME if is_ours else time.scheme
     every = adapt.every if adapts_mesh or rule != "fixed" else 0
     return Numerics(

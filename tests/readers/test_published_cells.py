@@ -177,6 +177,16 @@ def test_it_is_named_too_when_the_run_gets_there(load, steps):
         rd.solve(problem, progress=False)
 
 
+def test_a_rate_that_another_state_switches_is_followed(tmp_path):
+    switched = "cell.u = 1\ncell.w = 0\ncell.clock = 0\n"
+    rates = "dot(clock) = 1\ndot(w) = if(clock < 0.37, 1, 0)\ndot(u) ="
+    text = PACED.replace("cell.u = 1\n", switched).replace("dot(u) =", rates)
+    (tmp_path / "a.mmt").write_text(text, "utf-8")
+    line = {"shape": "interval", "x": [0, 1]}
+    problem = rd.Problem(domain=line, cell={"file": tmp_path / "a.mmt"}, time={"end": 1})
+    assert at_the_end(problem)["w"] == pytest.approx(0.37, rel=1e-3)
+
+
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:In .* passed over")
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from rdlab.errors import suggest
 from rdlab.formulas.grammar import RESERVED
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.spelling import spell
-from rdlab.formulas.tree import Tree, rewrite
+from rdlab.formulas.tree import COMPARISONS, Call, Tree, rewrite, walk
 from rdlab.readers.attachments import File
 from rdlab.readers.cells.equations import (
     CellEquations,
@@ -38,6 +38,7 @@ class CellModel(NamedTuple):
     has_voltage: bool = True
     aliases: Mapping[str, str] = {}  # what the file calls something: what we call it
     starts: Mapping[str, str] = {}  # species: the name by which formulas know its initial value
+    is_switched: bool = False  # with a voltage: whether other states turn rates on and off
 
     def hint(self, name: str, known: Iterable[str]) -> str:
         """A sentence for a user who gave a name that the tables do not have."""
@@ -101,6 +102,7 @@ def cell_model(file: File, choice: Choice) -> CellModel:
         has_voltage=bool(voltage),
         aliases=_aliases({name: names[name] for name in formulas}, equations.titles),
         starts={names[s]: names[start] for s, start in equations.starts.items() if start in names},
+        is_switched=bool(voltage and _switching(formulas, inputs) - {voltage, "t"}),
     )
 
 
@@ -121,6 +123,13 @@ def _needed(
     ]
     kept = needed | reached(outputs, variables)
     return {name: tree for name, tree in variables.items() if name in kept}
+
+
+def _switching(formulas: Mapping[str, Tree], inputs: Inputs) -> set[str]:
+    """The states, and "t", that conditions depend on."""
+    nodes = (node for tree in formulas.values() for node in walk(tree))
+    conditions = (n for n in nodes if isinstance(n, Call) and n.operation in COMPARISONS)
+    return {each for n in conditions for name in names_in(n) for each in inputs.get(name, {name})}
 
 
 def _likely_potential(equations: CellEquations) -> str | None:
