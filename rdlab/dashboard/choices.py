@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
+from rdlab.drawing.bodies.levels import as_typed, typed_levels
+from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
@@ -43,6 +45,9 @@ class ViewChoices:
     mesh: bool | None = None
     window: Window | None = None  # zoomed to these ends of each axis
     plane: tuple[str, float] | None = None
+    in_space: bool | None = None  # of a solid: turnable, rather than cut
+    angles: tuple[float, ...] | None = None  # to which the visitor has turned it
+    levels: tuple[float, ...] | None = None  # of its isosurfaces
     probe: tuple[float, ...] | None = None
     line: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     trail: tuple[tuple[float, ...], ...] = ()
@@ -59,6 +64,12 @@ class ViewChoices:
         if self.mesh is None:
             return problem.numerics.adapts_mesh and self.shown_page == "lab"
         return self.mesh
+
+    def shows_space(self, problem: Problem) -> bool:
+        """Lab cuts a solid, as its maps of the elements would show only the outside."""
+        if problem.domain.dimension < 3:
+            return problem.domain.is_surface
+        return self.shown_page != "lab" if self.in_space is None else self.in_space
 
     def for_another_problem(self) -> ViewChoices:
         """Only what is a matter of taste."""
@@ -78,6 +89,9 @@ def as_link(view: ViewChoices) -> str:
         "mesh": {True: "on", False: "off", None: None}[view.mesh],
         "zoom": view.window and _listed([end for ends in view.window for end in ends]),
         "cut": view.plane and f"{view.plane[0]},{view.plane[1]:.12g}",
+        "space": {True: "on", False: "off", None: "usual" if view.plane else None}[view.in_space],
+        "angles": view.angles and _listed(view.angles),
+        "levels": as_typed(view.levels),
         "probe": view.probe and _listed(view.probe),
     }
     return urlencode({key: text for key, text in keys.items() if text}, safe=",*()/^")
@@ -91,6 +105,9 @@ def from_link(fragment: str, problem: Problem) -> dict[str, Any]:
         return next((name for name in allowed if name.lower() == keys.get(key, "").lower()), None)
 
     ends, probe = _numbers(keys.get("zoom", ""), 2 * axes), _numbers(keys.get("probe", ""), axes)
+    if problem.domain.space_dimension == 3:
+        probe = probe or _numbers(keys.get("probe", ""), 3)
+    angles, plane = _numbers(keys.get("angles", ""), 2), _plane(keys.get("cut", ""), problem)
     return {
         "page": among("view", VIEWS),
         "theme": among("theme", THEMES),
@@ -100,7 +117,10 @@ def from_link(fragment: str, problem: Problem) -> dict[str, Any]:
         "contours": keys.get("contours") == "on",
         "mesh": {"on": True, "off": False}.get(keys.get("mesh", "")),
         "window": ends and tuple(zip(ends[::2], ends[1::2], strict=True)),
-        "plane": _plane(keys.get("cut", ""), problem),
+        "plane": plane,
+        "in_space": {"on": True, "off": False}.get(keys.get("space", "off" if plane else "")),
+        "angles": angles if angles and abs(angles[1]) <= 90 else None,
+        "levels": _levels(keys.get("levels", "")),
         "probe": probe,
     }
 
@@ -112,6 +132,13 @@ def _plane(text: str, problem: Problem) -> tuple[str, float] | None:
         return None
     low, high = problem.domain.bounds[COORDINATES.index(axis)]
     return (axis, place[0]) if low < place[0] < high else None
+
+
+def _levels(text: str) -> tuple[float, ...] | None:
+    try:
+        return typed_levels(text)
+    except ProblemError:
+        return None
 
 
 def _listed(numbers: Any) -> str:

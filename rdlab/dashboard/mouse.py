@@ -29,7 +29,7 @@ class Mouse:
         self._trail_time: float | None = None  # a stimulus is outlined until the run moves on
 
     def moved(self, kind: str, place: tuple[float, ...], raster: Raster) -> None:
-        place, session = place[: len(raster.axes)], self._session
+        place, session = place[: len(raster.place_axes)], self._session
         if kind in ("tap", "panstart"):
             self._path = []
         self._path.append(place)

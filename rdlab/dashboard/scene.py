@@ -48,6 +48,10 @@ class Scene:
         return self.result.problem
 
     @property
+    def is_in_space(self) -> bool:
+        return self.view.shows_space(self.frame.problem)
+
+    @property
     def moment(self) -> Moment:
         return Moment.of(self.result, self.frame.t)
 
@@ -151,6 +155,7 @@ def is_comparable(pinned: Result | None, result: Result) -> bool:
         pinned
         and list(pinned.problem.species) == list(result.problem.species)
         and pinned.frame().mesh.dimension == result.frame().mesh.dimension
+        and pinned.frame().mesh.is_surface == result.frame().mesh.is_surface
     )
 
 

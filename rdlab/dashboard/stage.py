@@ -16,6 +16,7 @@ from rdlab.dashboard.panels.board import Board
 from rdlab.dashboard.scene import Scene, SceneMaker
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Plots
+from rdlab.drawing.bodies.view import View
 from rdlab.errors import ProblemError
 from rdlab.live import background
 from rdlab.live.player import Snapshot
@@ -67,7 +68,8 @@ class Stage:
         self.is_behind = is_held or self._drawn != (session.player.snapshot, session.view)
         if board := self._board:
             is_measuring = self._mouse.tool == mouse.MEASURE
-            board.let_drags_move(is_measuring and session.view.shown_page != "lab")
+            has_line = session.view.shown_page == "lab" and not isinstance(board.raster, View)
+            board.let_drags_move(is_measuring and not has_line)
             if message := board.message(whole=self._sends_all):
                 self.plots.frame = message
             self._sends_all = False
@@ -98,7 +100,7 @@ class Stage:
         board = self._board
         if scene:
             if not (board and board.suits(scene)):
-                board = Board(scene.frame.mesh, scene.view.plane)
+                board = Board(scene.frame.mesh, scene.view.plane, in_space=scene.is_in_space)
             board.draw_field(scene)
             self._board, self._field_drawn = board, time.monotonic()
             board.draw_others(_PLOTS_WITH_A_FIELD)
@@ -109,14 +111,19 @@ class Stage:
 
     def _told(self, kind: str, value: Any) -> None:
         with self._lock:
+            in_space = self._board is not None and isinstance(self._board.raster, View)
+            is_place = _are_numbers(value, (3 if in_space else 2,))
             if kind == "lost":
                 self.send_all()
             elif kind == "point":
-                self._pointer = tuple(value) if _are_numbers(value, (2,)) else None
+                self._pointer = tuple(value) if is_place else None
+            elif kind == "turn":
+                if _are_numbers(value, (2,)) and abs(value[1]) <= 90:
+                    self._session.look(angles=(round(value[0] % 360), round(value[1])))
             elif kind == "zoom" and self._board:
                 if _are_numbers(value, self._board.raster.bounds.shape):
                     self._session.look(window=self._board.window_within(value))
-            elif self._board and _are_numbers(value, (2,)):
+            elif self._board and is_place:
                 self._mouse.moved(kind, tuple(value), self._board.raster)
             self._session.wake()
 

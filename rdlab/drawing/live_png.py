@@ -109,8 +109,8 @@ class LivePng:
         )
         field, history = figure.subplots(1, 2, width_ratios=(1.7 if wide else 1.1, 1))
         field.set_title(", ".join(filter(None, (left.title, self.raster.caption))), **_TITLE)
-        field.set(**dict(zip(("xlabel", "ylabel"), self.raster.axes, strict=False)))
         self._shown = PictureOnAxes(field, picture)
+        self._shown.name_axes()
         if self.raster.is_map:
             self._shown.add_key()
         else:

@@ -35,6 +35,11 @@ class PictureOnAxes:
             for artist, row in zip(self.artists, picture.values, strict=True):
                 artist.set_data(self._raster.centres[0], self._colouring.visible(row))
 
+    def name_axes(self) -> None:
+        """A body has its own, drawn in."""
+        if not isinstance(self._raster, View):
+            self.axes.set(**dict(zip(("xlabel", "ylabel"), self._raster.axes, strict=False)))
+
     def add_key(self, extent: Limits | None = None, beside: Any = None) -> None:
         """A legend or a colour bar, at the edge of these axes or of the axes `beside`.
 
@@ -88,7 +93,7 @@ class PictureOnAxes:
         )
         self.axes.autoscale(False)
         if picture.body:
-            self.axes.set_axis_off()
+            self.axes.set(xticks=[], yticks=[], frame_on=False)
         lines = [
             self.axes.plot([], [], color=line.colour, alpha=line.alpha, lw=line.width_on_paper)[0]
             for line in picture.flat_lines

@@ -89,7 +89,12 @@ def contour(raster: Raster, values: np.ndarray, level: float) -> np.ndarray:
 
 
 def contours(raster: Raster, values: np.ndarray, colouring: Colouring) -> np.ndarray:
-    """At round values of the scale. Of several species, where each has half its largest value."""
+    gap, levels = np.full((1, 2), np.nan), contour_levels(values, colouring)
+    return np.vstack([gap, *(np.vstack([contour(raster, *level), gap]) for level in levels)])
+
+
+def contour_levels(values: np.ndarray, colouring: Colouring) -> list[tuple[np.ndarray, float]]:
+    """Round values of the scale. Of several species, where each has half its largest value."""
     from matplotlib.ticker import MaxNLocator
 
     low, high = np.log10(colouring.limits) if colouring.log else colouring.limits
@@ -99,5 +104,4 @@ def contours(raster: Raster, values: np.ndarray, colouring: Colouring) -> np.nda
     levels = [(values[0], level) for level in (10**inner if colouring.log else inner)]
     if colouring.species:
         levels = [(row, np.fmax.reduce(row, axis=None, initial=0) / 2) for row in values]
-    gap = np.full((1, 2), np.nan)
-    return np.vstack([gap, *(np.vstack([contour(raster, *level), gap]) for level in levels)])
+    return levels

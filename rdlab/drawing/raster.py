@@ -87,6 +87,11 @@ class Raster:
         return self._coarser[pixels]
 
     @property
+    def place_axes(self) -> tuple[str, ...]:
+        """The coordinates by which a place in the picture is given to `lift`."""
+        return self.axes
+
+    @property
     def is_map(self) -> bool:
         """As opposed to a line."""
         return len(self.axes) == 2

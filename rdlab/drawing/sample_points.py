@@ -83,27 +83,37 @@ class SamplePoints:
 
 
 class PointsOfElements(SamplePoints):
-    """Points that are given by their places in elements, for the frames on that one mesh."""
+    """Points that are given by their places in elements, which is quick for frames on that mesh."""
 
     def __init__(self, own: Points) -> None:
         super().__init__(own.positions.reshape(-1, own.mesh.space_dimension))
         self._own, self._fluxes = own, Fluxes()
 
     def field(self, frame: Frame, expression: str) -> np.ndarray:
+        if frame.mesh is not self._own.mesh:
+            return super().field(frame, expression)
         return derived(frame, expression).at(self._own).ravel()
 
     def species(self, frame: Frame) -> np.ndarray:
+        if frame.mesh is not self._own.mesh:
+            return super().species(frame)
         values = self._own.values(frame.layout.padded(frame.coefficients))
         return values.reshape(len(values), -1)
 
     def flux(self, frame: Frame, species: str) -> np.ndarray:
+        if frame.mesh is not self._own.mesh:
+            return super().flux(frame, species)
         return self._fluxes.of(frame, species).at(self._own).reshape(-1, len(self.points))
 
     def per_element(self, mesh: Mesh, values: np.ndarray) -> np.ndarray:
+        if mesh is not self._own.mesh:
+            return super().per_element(mesh, values)
         return np.asarray(values, float)[self._own.elements].repeat(self._own.shape[1])
 
     def _locate(self, mesh: Mesh) -> Sampler:
         own = self._own
+        if self._recent:
+            return super()._locate(mesh)
         local = np.broadcast_to(own.local, (*own.shape, mesh.dimension)).reshape(
             len(self.points), -1
         )

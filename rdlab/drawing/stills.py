@@ -110,7 +110,7 @@ class Drawing:
 
     def _annotate(self) -> None:
         for panel, extent in zip(self.panels, self._extents, strict=True):
-            panel.axes.set(**dict(zip(("xlabel", "ylabel"), self._raster.axes, strict=False)))
+            panel.name_axes()
             panel.add_key(extent)
         if self._result.warnings:
             width = int(15 * self.figure.get_figwidth())

@@ -57,7 +57,7 @@ def check(problem: Problem, elements: float | None = None) -> None:
 def _expected_elements(problem: Problem) -> float:
     """With those that the corners of regions and of a polygon force, and grading adds there."""
     domain = problem.domain
-    edges: dict[str, set[float]] = {axis: set() for axis in COORDINATES[: domain.dimension]}
+    edges: dict[str, set[float]] = {axis: set() for axis in COORDINATES[: domain.space_dimension]}
     for box in chain(*domain.regions.values()):
         for axis, ends in box.ranges().items():
             edges[axis].update(ends)

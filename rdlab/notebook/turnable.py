@@ -11,7 +11,7 @@ import numpy as np
 import traitlets
 
 from rdlab.drawing.bodies import packing
-from rdlab.drawing.bodies.levels import Level, checked_levels, typed_levels
+from rdlab.drawing.bodies.levels import Level, as_typed, checked_levels, typed_levels
 from rdlab.drawing.live_png import WIDTH, LivePng
 from rdlab.errors import ProblemError
 
@@ -48,7 +48,7 @@ class LevelChoice(ipywidgets.Text):
     def __init__(self, level: Level, on_change: Callable[[], None]) -> None:
         self.levels, self._on_change = checked_levels(level), on_change
         super().__init__(
-            "none" if self.levels == () else ", ".join(f"{n:g}" for n in self.levels or ()),
+            as_typed(self.levels),
             description="Isosurfaces",
             placeholder="automatic",
             tooltip="Numbers, or none for the outside",

@@ -15,6 +15,7 @@ from rdlab.dashboard.scene import SceneMaker
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import Slider, ToolbarControls
 from rdlab.dashboard.widgets.form import Form, area, button, row, styled
+from rdlab.drawing.bodies.levels import as_typed, typed_levels
 from rdlab.drawing.quantities import named
 from rdlab.formulas.tree import COORDINATES
 from rdlab.model.checks import DOMINANT
@@ -37,12 +38,14 @@ class Toolbar(Form):
 
     def shape(self, problem: Problem) -> Any:
         bounds, species = problem.domain.bounds.tolist(), tuple(problem.species)
-        return self.session.loads, species, bounds, self._mouse.tool
+        in_space = self.session.view.shows_space(problem)
+        return self.session.loads, species, bounds, self._mouse.tool, in_space
 
     def build(self, problem: Problem) -> list[Any]:
         if self._loads != self.session.loads:
             self._loads, self._is_typing, self._mouse.species = self.session.loads, False, ""
-        parts = self._slice(problem) if problem.domain.dimension == 3 else []
+        is_cut = problem.domain.dimension == 3 and not self.session.view.shows_space(problem)
+        parts = self._slice(problem) if is_cut else []
         parts += [] if self._mouse.tool == mouse.MEASURE else self._brush(problem)
         for part in parts:
             if isinstance(part, Slider):
@@ -57,7 +60,10 @@ class Toolbar(Form):
         fields = {name: f"Show {quantity.label[:40]}" for name, quantity in menu.items()}
         estimates = {n: label for n, label in ESTIMATES.items() if view.verified or n != "verified"}
         has_a_scale = is_map and (view.side_by_side or field != DOMINANT)
+        is_solid, in_space = problem.domain.dimension == 3, view.shows_space(problem)
         self._controls.show(
+            in_space={"value": in_space, "hidden": not is_solid},
+            levels={"value": as_typed(view.levels), "hidden": not (is_solid and in_space)},
             field=_menu(fields | {_TYPED: "An expression…"}, _TYPED if is_typed else field),
             expression={"hidden": not is_typed, "value": "" if field in menu else field},
             side_by_side={"value": view.side_by_side, "hidden": len(problem.species) == 1},
@@ -77,8 +83,10 @@ class Toolbar(Form):
                 session.look(field=str(value))
         elif name == "expression":
             session.look(field=str(value).strip() or None)
-        elif name in ("side_by_side", "contours", "mesh"):
+        elif name in ("side_by_side", "contours", "mesh", "in_space"):
             session.look(**{name: bool(value)})
+        elif name == "levels":
+            session.attempt(lambda: session.look(levels=typed_levels(str(value))))
         elif name == "colour_map" and value in _COLOURS:
             session.look(colour_map=value or None)
         elif name == "estimate" and value in ESTIMATES:
@@ -112,7 +120,7 @@ class Toolbar(Form):
 
     def _brush(self, problem: Problem) -> list[Any]:
         brush, names = self._mouse, list(problem.species)
-        sides = np.diff(problem.domain.bounds)[:, 0]
+        sides = np.sort(np.diff(problem.domain.bounds)[:, 0])[-problem.domain.dimension :]
         side = float(sides.prod() ** (1 / len(sides)))
         radius, duration = (float(f"{x:.2g}") for x in (_BRUSH * side, _PULSE * problem.time.end))
         fresh = brush.species not in names

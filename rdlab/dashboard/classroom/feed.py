@@ -90,7 +90,9 @@ class Feed:
 
     def _draw(self, scene: Scene) -> None:
         if not (self._board and self._board.suits(scene)):
-            self._board = Board(scene.frame.mesh, scene.view.plane, _FIELD_PIXELS)
+            self._board = Board(
+                scene.frame.mesh, scene.view.plane, _FIELD_PIXELS, scene.is_in_space
+            )
         try:
             self._board.draw_field(scene)
         except ProblemError as error:

@@ -15,11 +15,12 @@ import numpy as np
 
 from rdlab.dashboard.choices import Window
 from rdlab.dashboard.last_call import LastCall
-from rdlab.dashboard.panels import field_plots, messages, method_plots, theory_plots
+from rdlab.dashboard.panels import field_plots, messages, method_plots, space_plots, theory_plots
 from rdlab.dashboard.panels.figures import Map, Plot, aspect_of
 from rdlab.dashboard.panels.panel import Panel
 from rdlab.dashboard.panels.readings import Readings
 from rdlab.dashboard.scene import Scene
+from rdlab.drawing.bodies.view import View
 from rdlab.drawing.raster import Raster, shared_raster
 from rdlab.formulas.tree import COORDINATES
 from rdlab.frames.sampling import same_domain
@@ -57,8 +58,10 @@ SMALL_PANELS: dict[str, tuple[Callable[[Raster], Panel], ...]] = {
 class Board:
     """The field has about `pixels` squared pixels."""
 
-    def __init__(self, mesh: Mesh, plane: Cut = None, pixels: int = _FIELD_PIXELS) -> None:
-        self._mesh = mesh
+    def __init__(
+        self, mesh: Mesh, plane: Cut = None, pixels: int = _FIELD_PIXELS, in_space: bool = False
+    ) -> None:
+        self._mesh, self._in_space = mesh, in_space or mesh.is_surface
         self._whole = LastCall(partial(self._raster, pixels, window=None))
         self._large = LastCall(partial(self._raster, pixels))
         self._small = LastCall(partial(self._raster, _SMALL_PIXELS))
@@ -86,21 +89,30 @@ class Board:
     def suits(self, scene: Scene) -> bool:
         plane, cut = scene.view.plane, self.raster.cut
         same_axes = not (plane and cut) or plane[0] == COORDINATES[cut[0]]
-        return same_domain(scene.frame.mesh, self._mesh) and same_axes
+        same_kind = scene.is_in_space == self._in_space
+        return same_domain(scene.frame.mesh, self._mesh) and same_axes and same_kind
 
     def draw_field(self, scene: Scene) -> None:
         self._scene, view, whole = scene, scene.view, self._whole(scene.view.plane)
+
+        def fits(places: Any) -> bool:
+            """A place on a cut has two coordinates, and one in space has three."""
+            return np.shape(places)[-1:] == (len(whole.place_axes),)
+
         view = replace(
             view,
             window=self.window_within(view.window),
-            probe=view.probe or field_plots.usual_probe(scene, whole),
+            probe=view.probe if fits(view.probe) else field_plots.usual_probe(scene, whole),
+            line=view.line if fits(view.line) else None,
+            trail=view.trail if fits(view.trail) else (),
         )
         self._scene = scene = replace(scene, view=view)
         self.raster = self._large(view.plane, view.window) if view.window else whole
         del self._fields[len(scene.fields) :]
         for number, quantity in enumerate(scene.fields):
             if number == len(self._fields):
-                kind = field_plots.FieldMap if whole.is_map else field_plots.Profile
+                flat = field_plots.FieldMap if whole.is_map else field_plots.Profile
+                kind = space_plots.FieldInSpace if self._in_space else flat
                 self._fields.append(kind(f"field{number + 1}" if number else "field"))
             self._fields[number].plot.set(domain=whole.bounds.tolist(), sampled=True)
             self._fields[number].draw(replace(scene, quantity=quantity), self.raster)
@@ -128,7 +140,7 @@ class Board:
     def window_within(self, window: Any) -> Window | None:
         """The part of a window that lies on the domain. None for all of it, or next to nothing."""
         bounds = self._whole(self._scene.view.plane).bounds
-        if window is None or len(window) != len(bounds):
+        if window is None or self._in_space or len(window) != len(bounds):
             return None
         kept = np.clip(window, bounds[:, :1], bounds[:, 1:])
         shares = np.diff(kept) / np.diff(bounds)
@@ -174,6 +186,8 @@ class Board:
         return self._made[kind]
 
     def _raster(self, pixels: int, plane: Cut, window: Window | None) -> Raster:
+        if self._in_space:
+            return View(self._mesh.first, pixels)
         cut = dict([plane]) if plane else None
         if window:
             return Raster(self._mesh.first, pixels, cut, window)

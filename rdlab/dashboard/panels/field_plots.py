@@ -13,6 +13,7 @@ from rdlab.dashboard.panels.scales import Scale
 from rdlab.dashboard.panels.trace import Trace
 from rdlab.dashboard.scene import Scene
 from rdlab.drawing import colours, overlays
+from rdlab.drawing.bodies.view import View
 from rdlab.drawing.colours import Colouring, Limits, extremes
 from rdlab.drawing.picture import Picture
 from rdlab.drawing.quantities import Quantity
@@ -57,7 +58,7 @@ class FieldMap(Panel):
             limits, strays = self._scale(scene.run, quantity).fit_most(values)
             colouring, lines = quantity.colouring(limits), list(map(Curve.of, picture.lines))
             if not quantity.has_a_row_for_each_species:
-                notes += [_about_stray(value, limits, scene) for value in strays]
+                notes += [about_stray(value, limits, scene) for value in strays]
             if twin:
                 notes.append(f"dashed: {scene.twin_label}")
                 lines.append(_outlined(_contour(raster, twin.values, limits), "white", dashed=True))
@@ -159,7 +160,7 @@ class SpaceTime(Panel):
         self.plot.label(f"{_map_title(scene.quantity)} in space and time", (raster.axes[0], "t"))
 
 
-def _about_stray(value: float, limits: Limits, scene: Scene) -> str:
+def about_stray(value: float, limits: Limits, scene: Scene) -> str:
     """Of an extreme that the colour bar leaves out."""
     frame, name = scene.frame, scene.quantity.name
     if value < 0 and name in frame.problem.species and _stays_positive(frame, name):
@@ -214,12 +215,16 @@ def line_of(scene: Scene, raster: Raster) -> Any:
         return scene.view.line
     if front and not raster.cut:
         return front.start, front.end
+    if isinstance(raster, View):
+        return raster.facing(-0.6, -0.2), raster.facing(0.6, -0.2)
     (left, right), height = raster.bounds[0].tolist(), float(raster.bounds[1] @ _OFF_CENTRE)
     return (left, height), (right, height)
 
 
 def usual_probe(scene: Scene, raster: Raster) -> tuple[float, ...]:
     """A point of the domain a little off its centre."""
+    if isinstance(raster, View):
+        return raster.facing(-0.15, 0.15)
     wanted = raster.bounds @ _OFF_CENTRE
     pixel = tuple(abs(c - x).argmin() for c, x in zip(raster.centres, wanted, strict=True))
     inside = raster.points.inside(scene.frame.mesh).reshape(raster.shape).T

@@ -11,8 +11,10 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from rdlab.drawing import colours
+from rdlab.drawing.bodies import packing
 from rdlab.drawing.colours import Colouring, Limits
 from rdlab.drawing.overlays import Line
+from rdlab.drawing.picture import Picture
 
 INK, FAINT, PAPER = "ink", "faint", "paper"  # the page knows them, in light and in dark
 MARK = "#ff5a36"
@@ -109,23 +111,28 @@ class Map(Plot):
         self.set(x=x, y=y, aspect=aspect_of(bounds) if true_aspect else None)
 
     def draw(self, values: np.ndarray, colouring: Colouring) -> None:
-        """`values` are those of a `Picture`."""
+        """`values` are those of a flat `Picture`."""
         palette = colouring.palette
         if colouring.species:
             numbers, palette = dominant_shades(values)
-            bar = _classes(palette, colouring.species)
         elif colouring.levels:
-            numbers, bar = values[0] - colouring.levels[0], _classes(palette, colouring.levels)
+            numbers = values[0] - colouring.levels[0]
         else:
             scale = np.log10 if colouring.log else np.asarray
             low, high = scale(colouring.limits)
             shades = (scale(colouring.visible(values[0])) - low) * (len(palette) / (high - low))
             numbers = np.clip(shades, 0, len(palette) - 1)
-            picked = np.linspace(0, len(palette) - 1, _BAR_SHADES).round().astype(int)
-            bar = {"limits": list(colouring.limits), "log": colouring.log, "names": []}
-            bar["colours"] = [palette[number] for number in picked]
         image = np.fmax(numbers + 1, 0).astype(np.uint8)
-        self.set(image=image, columns=image.shape[1], palette=_rgba(palette), bar=bar)
+        self.set(image=image, columns=image.shape[1], palette=_rgba(palette), bar=_bar(colouring))
+
+    def show(self, picture: Picture) -> None:
+        """Its values in their place, flat or in space."""
+        self.place(picture.raster.bounds)
+        if picture.body:
+            entries = {f"body.{key}": value for key, value in packing.packed(picture).items()}
+            self.set(bar=_bar(picture.colouring), **entries)
+        else:
+            self.draw(picture.values, picture.colouring)
 
     def draw_over(self, curves: Sequence[Curve]) -> None:
         self.set(curves=_drawn(curves))
@@ -151,6 +158,17 @@ def dominant_shades(values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
 def _dominant_palette(species: int) -> tuple[str, ...]:
     ramps = np.kron(np.eye(species), np.linspace(1e-9, 1, 255 // species))
     return tuple(f"#{bytes(rgba[:3]).hex()}" for rgba in colours.dominant(ramps))
+
+
+def _bar(colouring: Colouring) -> dict[str, Any]:
+    palette = colouring.palette
+    if colouring.species:
+        return _classes(_dominant_palette(len(colouring.species)), colouring.species)
+    if colouring.levels:
+        return _classes(palette, colouring.levels)
+    picked = np.linspace(0, len(palette) - 1, _BAR_SHADES).round().astype(int)
+    shades = [palette[number] for number in picked]
+    return {"limits": list(colouring.limits), "log": colouring.log, "names": [], "colours": shades}
 
 
 def _classes(palette: Sequence[str], names: Sequence[Any]) -> dict[str, Any]:

@@ -99,9 +99,9 @@ class EstimateMap(Panel):
         values = np.asarray(maps.get(name, np.full(len(mesh), np.nan)), float)
         low, high = self._decades(scene.run, name).fit([values])
         if isinstance(self.plot, Map):
-            pixels = raster.shaped(raster.points.per_element(mesh, values))
-            self.plot.draw(pixels, ElementError(name, name).colouring((10.0**low, 10.0**high)))
-            self.plot.place(raster.bounds)
+            shown, body, _ = raster.read_elements(mesh, values)
+            picture = Picture(raster, ElementError(name, name), shown, name, body=body)
+            self.plot.show(picture.on_scale((10.0**low, 10.0**high)))
             self.plot.label(ESTIMATES[name], None)  # its axes are the field's
         else:
             stairs = Curve(*_stairs(mesh, np.maximum(values, 10.0**low)), colours.SPECIES[5])
@@ -155,8 +155,7 @@ class OrderMap(Panel):
         title = "Orders (uniform)" if is_uniform else "Orders"
         if isinstance(self.plot, Map):
             picture = Picture.of(raster, ElementOrder.of(scene.problem), scene.moment)
-            self.plot.draw(picture.values, picture.on_scale((low, high)).colouring)
-            self.plot.place(raster.bounds)
+            self.plot.show(picture.on_scale((low, high)))
             self.plot.label(title, None)
         else:
             curves = [Curve(*_stairs(scene.frame.mesh, orders), colours.SPECIES[0])]

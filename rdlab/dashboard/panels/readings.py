@@ -19,10 +19,10 @@ class Readings:
         self._points = LastCall(lambda point: SamplePoints([point]))
 
     def lines(self, place: tuple[float, ...], scene: Scene, raster: Raster) -> list[str]:
-        place, frame = place[: len(raster.axes)], scene.frame
+        place, frame = place[: len(raster.place_axes)], scene.frame
         points = self._points(raster.lift(np.array([place]))[0].tolist())
         decimals = max(3 - math.floor(math.log10(np.diff(raster.bounds).max())), 0)
-        named = zip(raster.axes, place, strict=True)
+        named = zip(raster.place_axes, place, strict=True)
         where = ", ".join(f"{axis} = {x:z.{decimals}f}" for axis, x in named)
         if not points.inside(frame.mesh)[0]:
             return [where, "outside the domain"]

@@ -11,6 +11,7 @@ from rdlab.dashboard.scene import Scene
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import SavingControls
 from rdlab.dashboard.widgets.form import Form, column, text
+from rdlab.drawing.bodies.view import USUAL_ANGLES
 from rdlab.model.problem import Problem
 
 
@@ -53,7 +54,9 @@ class Saving(Form):
             self._controls.film = b""
             self._controls.show(filename=f"rdlab.{kind}")
             plane, fields = scene.view.plane, list(scene.fields)
-            self._making = self.session.player.export(
-                scene.result, kind, field=fields, plane=plane and dict([plane])
-            )
+            seen: dict[str, Any] = {"plane": plane and dict([plane])}
+            if scene.is_in_space:
+                levels = None if scene.frame.mesh.is_surface else scene.view.levels
+                seen = {"angles": scene.view.angles or USUAL_ANGLES, "level": levels}
+            self._making = self.session.player.export(scene.result, kind, field=fields, **seen)
         self.session.wake()

@@ -16,7 +16,10 @@ import param
 from panel.reactive import ReactiveHTML
 
 # Together they define `makeBoard`, which paints the messages of a `Board`.
-BOARD_SCRIPTS = tuple(f"plots/{name}" for name in ("axes", "paint", "arrange", "gestures", "board"))
+BOARD_SCRIPTS = (
+    "../../drawing/bodies/turntable",
+    *(f"plots/{name}" for name in ("axes", "bodies", "paint", "arrange", "gestures", "board")),
+)
 
 
 @cache

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from rdlab.drawing.bodies.skins import normals_of
+from rdlab.drawing.bodies.skins import Body, normals_of
 from rdlab.drawing.colours import Limits, extremes
+from rdlab.drawing.raster import broken_line
 from rdlab.errors import ProblemError
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Mesh
@@ -78,6 +79,18 @@ class Lattice:
         return points, triangles
 
 
+def contour_on(body: Body, values: np.ndarray, level: float) -> np.ndarray:
+    """Where the values at its points cross a level on the patches: a line that NaN breaks."""
+    corners = body.triangles[: len(body.triangles) - len(body.inner)]
+    corners = corners[np.isfinite(values[corners]).all(axis=1)]
+    following = np.roll(corners, 1, axis=1)
+    is_crossed = (values[corners] > level) != (values[following] > level)
+    start, end = corners[is_crossed], following[is_crossed]
+    shares = (level - values[start]) / (values[end] - values[start])
+    points = body.points[start] + shares[:, None] * (body.points[end] - body.points[start])
+    return broken_line(points.reshape(-1, 2, 3))
+
+
 def usual_levels(extent: Limits | None, preferred: Limits | None) -> tuple[float, ...]:
     """The middle of the preferred scale if the values cross it, or else a round one of theirs.
 
@@ -113,6 +126,10 @@ def typed_levels(text: str) -> tuple[float, ...] | None:
     except ValueError:
         message = f"{text!r:.60} is not a few numbers, such as 0.2, 0.8. Give those, or none."
         raise ProblemError(message, "level") from None
+
+
+def as_typed(levels: tuple[float, ...] | None) -> str:
+    return "none" if levels == () else ", ".join(f"{level:.12g}" for level in levels or ())
 
 
 def is_number(value: Any) -> bool:

@@ -7,6 +7,7 @@ class Turntable {
   };
   static GAP = -32768;
   static BLANK = 255;
+  static ROOM_FOR_AXES = 220;  // pixels
   static HELP = "Drag, or use the arrow keys, to turn it. + and - zoom, and Home sets it back.";
   static OPEN_HELP = " O shows the outside.";
 
@@ -60,15 +61,14 @@ class Turntable {
     return new Type(bytes.buffer);
   }
 
-  // `drags` says whether a press is for turning, where a page has other uses for one.
-  listen(drags = () => true) {
+  listen() {
     const {canvas, eye} = this;
     let last = null;
     canvas.tabIndex = 0;
     canvas.setAttribute("role", "application");
     Object.assign(canvas.style, {cursor: "grab", touchAction: "none"});
     canvas.addEventListener("pointerdown", (event) => {
-      if (event.button || !event.isPrimary || !drags(event)) return;
+      if (event.button || !event.isPrimary) return;
       last = event;
       canvas.setPointerCapture(event.pointerId);
     });
@@ -150,7 +150,7 @@ class Turntable {
     this.strokeLines(this.placed(body.lines), density);
     const pen = canvas.getContext("2d");
     pen.putImageData(this.image, 0, 0);
-    this.drawAxes(pen, density);
+    if (Math.min(across, up) >= Turntable.ROOM_FOR_AXES) this.drawAxes(pen, density);
     this.onpaint();
   }
 
@@ -270,14 +270,14 @@ class Turntable {
     });
   }
 
-  // The point of the domain that is seen under a pointer, or null.
-  pointAt(event) {
-    const box = this.canvas.getBoundingClientRect(), {width, height} = this.canvas;
-    const column = Math.floor((event.clientX - box.left) / box.width * width);
-    const row = Math.floor((event.clientY - box.top) / box.height * height);
+  // The point of the domain that is seen at these shares of the canvas, or null.
+  pointAt(across, down) {
+    const {width, height} = this.canvas;
+    const column = Math.floor(across * width), row = Math.floor(down * height);
     const depth = column >= 0 && column < width ? this.depths?.[row * width + column] : NaN;
     if (!Number.isFinite(depth)) return null;
-    const seen = [column - (width - 1) / 2, row - (height - 1) / 2, depth];
+    const inwards = (this.body.open ? 1 : -1) * 1e-3 * this.body.radius * this.scale;  // off a wall
+    const seen = [column - (width - 1) / 2, row - (height - 1) / 2, depth + inwards];
     const {middle, unit} = this.body;
     return this.unturned(seen).map((part, axis) => middle[axis] + part * unit / this.scale);
   }

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdlab.drawing.bodies.levels import Lattice, Level, checked_levels, is_number, usual_levels
-from rdlab.drawing.bodies.skins import Skin
+from rdlab.drawing.bodies.skins import Body, Skin
 from rdlab.drawing.raster import Plane, Raster, Reading, shared_raster
 from rdlab.drawing.sample_points import Moment, PointsOfElements
 from rdlab.errors import ProblemError
+from rdlab.formulas.tree import COORDINATES
 from rdlab.geometry.mesh import Mesh
+from rdlab.space.points import Points
 
 if TYPE_CHECKING:
     from rdlab.drawing.quantities import Quantity
@@ -83,6 +85,19 @@ class View(Raster):
         eye = np.append(np.cos(elevation) * np.array([right[1], -right[0]]), np.sin(elevation))
         return np.array([right, np.cross(eye, right), eye])
 
+    @property
+    def place_axes(self) -> tuple[str, ...]:
+        return COORDINATES
+
+    def facing(self, right: float, up: float) -> tuple[float, ...]:
+        """A point of the domain on the eye's side, so many radii from the picture's middle."""
+        mesh = self.mesh.first
+        points = Points.centres_of(mesh).positions[:, 0]
+        wanted = (
+            self.middle + self.radius * np.array([right, up, 0.8 * mesh.is_surface]) @ self.rotation
+        )
+        return tuple(points[np.linalg.norm(points - wanted, axis=1).argmin()].tolist())
+
     def read(self, quantity: Quantity, moment: Moment) -> Reading:
         parts = self._on(moment.frame.mesh)
         values, body = quantity.measure(parts.on_skin, moment), parts.skin.body
@@ -111,6 +126,9 @@ class View(Raster):
     def read_elements(self, mesh: Mesh, values: np.ndarray) -> Reading:
         parts = self._on(mesh)
         return Reading(parts.on_skin.per_element(mesh, values)[None], parts.skin.body)
+
+    def skin(self, mesh: Mesh) -> Body:
+        return self._on(mesh).skin.body
 
     def skin_points(self, mesh: Mesh) -> PointsOfElements:
         return self._on(mesh).on_skin

@@ -1,7 +1,7 @@
 // The plots of panels/board.py in an element. It needs nothing but the browser.
-// `onEvent(kind, value)` hears what is done on them; without it they are only to be looked at.
+// `onEvent(kind, value)` hears what is done on them; without it they can only be turned.
 
-const ARRAYS = {u1: Uint8Array, f4: Float32Array, f8: Float64Array}
+const ARRAYS = {u1: Uint8Array, i1: Int8Array, i2: Int16Array, i4: Int32Array, f4: Float32Array, f8: Float64Array}
 const INKS = ["paper", "ink", "faint", "rule", "ground", "accent"]
 const CELL_GAP = 6, POINTER_DELAY = 60, MOST_READINGS = 8
 
@@ -123,7 +123,7 @@ const makeBoard = (element, onEvent = null) => {
   }
   const ownsWheel = () =>
     window === window.top && element.dataset.page === "true" && !sheet.classList.contains("scrolls")
-  const board = {repaint, point, send: onEvent, ownsWheel}
+  const board = {repaint, point, send: onEvent, ownsWheel, eye: Turntable.eye()}
 
   const canvases = new ResizeObserver((entries) => {
     for (const {target, contentRect} of entries) {
@@ -143,7 +143,8 @@ const makeBoard = (element, onEvent = null) => {
     plots.set(name, plot)
     canvases.observe(canvas)
     followPointer(plot, board)
-    if (onEvent && spec.domain) makeSteerable(plot, board)
+    if (spec["body.points"]) addTurntable(plot, board)
+    if ((onEvent || plot.table) && spec.domain) makeSteerable(plot, board)
     return plot
   }
 
@@ -153,6 +154,7 @@ const makeBoard = (element, onEvent = null) => {
       cell.remove()
     }
     plots.clear()
+    board.eye = Turntable.eye()
     layout = pointed = null
   }
 
@@ -167,6 +169,7 @@ const makeBoard = (element, onEvent = null) => {
       const plot = plotNamed(name, changes), {spec, zoomed} = plot
       if (changes.kind) for (const key in spec) if (!(key in changes)) delete spec[key]
       Object.assign(spec, changes)
+      if (plot.table) takeBody(plot, changes)
       const slack = zoomed && 1e-6 * (zoomed[0][1] - zoomed[0][0])
       const arrived = (axis) => [spec.x, spec.y][axis].every((end, n) => Math.abs(end - zoomed[axis][n]) <= slack)
       if (zoomed && spec.domain.every((_, axis) => arrived(axis))) plot.zoomed = null

@@ -13,6 +13,7 @@ const pixelOf = (plot, event) => {
 const middleOf = ({left, top, width, height}) => [left + width / 2, top + height / 2]
 const isInside = (frame, [column, row]) =>
   frame && frame.left <= column && column <= frame.right && frame.top <= row && row <= frame.bottom
+const isOnDomain = (frame, pixel) => isInside(frame, pixel) && frame.valueAt(...pixel) !== null
 
 // The old picture is stretched at once, until the server has sampled the new window.
 const zoomer = (plot, board) => {
@@ -43,7 +44,7 @@ const zoomer = (plot, board) => {
 const followPointer = (plot, board) => {
   const hover = (event) => {
     const pixel = pixelOf(plot, event)
-    board.point(isInside(plot.frame, pixel) ? plot : null, pixel)
+    board.point(isOnDomain(plot.frame, pixel) ? plot : null, pixel)
   }
   plot.canvas.addEventListener("pointermove", hover)
   plot.canvas.addEventListener("pointerdown", hover)
@@ -54,7 +55,15 @@ const followPointer = (plot, board) => {
 
 const followDrags = (plot, board, zoom) => {
   const {canvas} = plot, fingers = new Map()
-  const send = (kind, pixel) => board.send(kind, plot.frame.valueAt(...pixel))
+  let place = null // the last one, since a stroke may run off a body
+  const send = (kind, pixel) => {
+    place = plot.frame.valueAt(...pixel) ?? (kind === "tap" ? null : place)
+    if (place) board.send?.(kind, place)
+  }
+  // Shift makes a drag move a map. On a body it swaps turning and drawing.
+  const moves = ({shiftKey}) => plot.table
+    ? !board.send || !isOnDomain(plot.frame, start) || shiftKey !== plot.spec.dragMoves
+    : shiftKey || plot.spec.dragMoves
   let start = null, drag = null // "draw", "move" or "pinch"
   const spread = () => {
     const [one, other] = [...fingers.values()]
@@ -76,7 +85,7 @@ const followDrags = (plot, board, zoom) => {
     fingers.set(event.pointerId, pixel)
     if (old) return zoom(spread()[0] / old[0], old[1], spread()[1])
     if (!drag && Math.hypot(pixel[0] - start[0], pixel[1] - start[1]) > DRAG_PIXELS) {
-      drag = event.shiftKey || plot.spec.dragMoves ? "move" : "draw"
+      drag = moves(event) ? "move" : "draw"
       if (drag === "draw") send("panstart", start)
     }
     if (drag === "move") zoom(1, before, pixel)
@@ -106,7 +115,7 @@ const followKeys = (plot, board, zoom) => {
     const {left, top, width, height} = plot.frame
     return [left + shares[0] * width, top + shares[1] * height]
   }
-  const send = (kind) => board.send(kind, plot.frame.valueAt(...pixel()))
+  const send = (kind) => board.send?.(kind, plot.frame.valueAt(...pixel()))
   const move = (arrow, isDrag) => {
     if (isDrag && !isDrawing) send("panstart")
     const wanted = shares.map((share, axis) => share + KEY_STEP * arrow[axis])
@@ -123,7 +132,9 @@ const followKeys = (plot, board, zoom) => {
   plot.canvas.addEventListener("keydown", (event) => {
     const factor = {"+": ZOOM_STEP, "=": ZOOM_STEP, "-": 1 / ZOOM_STEP, 0: 1 / DEEPEST_ZOOM}[event.key]
     if (!plot.frame || event.ctrlKey || event.metaKey || event.altKey) return
-    if (ARROWS[event.key]) move(ARROWS[event.key], event.shiftKey)
+    const arrow = ARROWS[event.key], stride = plot.frame.width * KEY_DEGREES / DEGREES_ACROSS
+    if (arrow && plot.table && !event.shiftKey) zoom(1, [0, 0], arrow.map((way) => way * stride))
+    else if (arrow) move(arrow, event.shiftKey && !plot.table)
     else if (factor) zoom(factor, pixel())
     else if (event.key === "Enter" || event.key === " ") send("tap")
     else return
@@ -139,8 +150,9 @@ const followKeys = (plot, board, zoom) => {
 }
 
 const makeSteerable = (plot, board) => {
-  const zoom = zoomer(plot, board), buttons = add(plot.cell, "div", {className: "zoom"})
-  Object.assign(plot.canvas, {tabIndex: 0, role: "application", ariaDescription: KEYS_HELP})
+  const zoom = (plot.table ? turner : zoomer)(plot, board), buttons = add(plot.cell, "div", {className: "zoom"})
+  const ariaDescription = plot.table ? TURNING_HELP : KEYS_HELP
+  Object.assign(plot.canvas, {tabIndex: 0, role: "application", ariaDescription})
   plot.cell.classList.add("steerable")
   followDrags(plot, board, zoom)
   followKeys(plot, board, zoom)

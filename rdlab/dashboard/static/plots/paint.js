@@ -134,6 +134,7 @@ const paintPlot = (plot, look) => {
     const sides = [frame.across(spec.x[1]) - left, frame.down(spec.y[0]) - top]
     pen.drawImage(coloured(plot.bitmap, spec.image, spec.columns, spec.palette), left, top, ...sides)
   }
+  if (plot.table) paintBody(pen, frame, plot)
   if (spec.bars) paintBars(pen, frame, spec.bars, look)
   paintCurves(pen, frame, [...(spec.backdrop ?? []), ...(spec.curves ?? []), ...(spec.marks ?? [])], look)
   pen.restore()
