@@ -24,8 +24,7 @@ class Points:
     def __init__(self, mesh: Mesh, elements: np.ndarray, local: np.ndarray) -> None:
         self.mesh, self.elements, self.local = mesh, elements, local
         self.shape = (len(elements), local.shape[-2])
-        self._order = -1
-        self._basis: Any = None
+        self._table: tuple[int, Any] = -1, None  # an order, and its basis at the points
 
     @staticmethod
     def centres_of(mesh: Mesh) -> Points:
@@ -131,17 +130,17 @@ class Points:
         """Coefficients (..., every element of the mesh, mode) as values (..., element, point)."""
         dimension, count = self.mesh.dimension, padded.shape[-1]
         order = reference.order_of(dimension, count)
-        if order > self._order:
-            self._basis = self._tabulate(order)
-            self._order = order
+        highest, basis = self._table  # in one read, as threads that draw share their pixels
+        if order > highest:
+            highest, basis = self._table = order, self._tabulate(order)
         if self.local.ndim == 2:
-            return padded[..., self.elements, :] @ self._basis[:, :count].T
-        if isinstance(self._basis, np.ndarray):
-            table = self._basis[..., :count]
+            return padded[..., self.elements, :] @ basis[:, :count].T
+        if isinstance(basis, np.ndarray):
+            table = basis[..., :count]
             return np.einsum("...en,epn->...ep", padded[..., self.elements, :], table)
-        full = np.zeros((*padded.shape[:-1], reference.modes(dimension, self._order)))
+        full = np.zeros((*padded.shape[:-1], reference.modes(dimension, highest)))
         full[..., :count] = padded
-        rows = [self._basis @ row for row in full.reshape(-1, self._basis.shape[1])]
+        rows = [basis @ row for row in full.reshape(-1, basis.shape[1])]
         return np.reshape(rows, (*padded.shape[:-2], *self.shape))
 
     def _tabulate(self, order: int) -> Any:

@@ -136,6 +136,21 @@ def test_students_are_told_of_a_blow_up(lecture):
     assert student.words["notices"][0][1].startswith("Paused on the last good frame")
 
 
+def test_a_picture_that_cannot_be_drawn_is_not_passed_off_as_the_present(lecture, monkeypatch):
+    def refuse(*_):
+        raise rd.ProblemError("No.")
+
+    student = Student(lecture.broadcast)
+    lecture.step()
+    with monkeypatch.context() as patch:
+        patch.setattr(Board, "draw_field", refuse)
+        lecture.step()
+    assert student.words["time"] == "t = 0.1"
+    assert student.words["notices"] == [["error", "The picture is out of date. No."]]
+    lecture.step()
+    assert (student.words["notices"], student.mean) == ([], pytest.approx(0.8, abs=0.01))
+
+
 def test_after_the_end_the_last_picture_and_the_copy_stay_but_later_changes_are_private(lecture):
     lecture.session.look(colour_map="magma")
     Student(lecture.broadcast)

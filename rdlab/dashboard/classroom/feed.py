@@ -60,14 +60,11 @@ class Feed:
     def news(self) -> bytes:
         """What has changed since this was last asked; empty if nothing has."""
         session = self._session
-        state = snapshot, view = session.player.snapshot, session.view
-        if state != self._drawn and not (session.loading or session.rewinding):
-            self._drawn = state
-            self._words["notices"] = _notices(snapshot)
-            if snapshot.result:
-                self._draw(self._scenes.scene(snapshot, view))
-        if self._board:
-            self._board.draw_others(_SMALL_PLOTS)
+        try:
+            self._catch_up()
+        except ProblemError as error:
+            self._board = None
+            self._words["notices"] = [("error", f"The picture is out of date. {error}")]
         playing = "playing" if session.player.playing else "paused"
         self._words["state"] = "starting" if session.loading else playing
         words = {key: said for key, said in self._words.items() if said != self._sent.get(key)}
@@ -88,17 +85,22 @@ class Feed:
         choices = as_link(replace(self._session.view, page=None, theme=None))
         return Copy("&".join(filter(None, [head + files, choices])), refusal)
 
+    def _catch_up(self) -> None:
+        session = self._session
+        state = snapshot, view = session.player.snapshot, session.view
+        if state != self._drawn and not (session.loading or session.rewinding):
+            self._drawn = state
+            self._words["notices"] = _notices(snapshot)
+            if snapshot.result:
+                self._draw(self._scenes.scene(snapshot, view))
+        if self._board:
+            self._board.draw_others(_SMALL_PLOTS)
+
     def _draw(self, scene: Scene) -> None:
         if not (self._board and self._board.suits(scene)):
-            self._board = Board(
-                scene.frame.mesh, scene.view.plane, _FIELD_PIXELS, scene.is_in_space
-            )
-        try:
-            self._board.draw_field(scene)
-        except ProblemError as error:
-            self._board = None
-            self._words["notices"] = [("error", f"The picture is out of date. {error}")]
-            return
+            mesh, plane = scene.frame.mesh, scene.view.plane
+            self._board = Board(mesh, plane, _FIELD_PIXELS, scene.is_in_space)
+        self._board.draw_field(scene)
         frame = scene.frame
         self._words |= self._about(frame.problem) | {
             "t": frame.t,
