@@ -42,7 +42,11 @@ _MOMENTS = {
     "oregonator": 0.25,
     "porous_fisher": 0.6,
     "reentry": 0.83,
+    "scroll_wave": 0.6,
+    "sheet_spiral": 0.5,
     "sir": 0.66,
+    "sphere_spots": 2 / 3,
+    "torus_stripes": 8 / 15,
     "wave": 0.58,
 }
 

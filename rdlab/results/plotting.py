@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rdlab.drawing import overlays, quantities
+from rdlab.drawing.bodies.view import usual_angles
 from rdlab.drawing.raster import Plane
 from rdlab.errors import ProblemError, suggest
 
@@ -37,7 +38,7 @@ class Plotting:
         t: float | None = None,
         *,
         level: float | Sequence[float] | None = None,
-        angles: tuple[float, float] = (-60, 30),
+        angles: tuple[float, float] | None = None,
         edges: bool = False,
     ) -> Any:
         """A surface, or a solid's isosurfaces at `level`, in a view that a drag turns.
@@ -47,7 +48,9 @@ class Plotting:
         """
         from rdlab.drawing.plots import maps
 
-        if edges and level is None and self.frame().mesh.dimension == 3:
+        mesh = self.frame().mesh
+        angles = usual_angles(mesh) if angles is None else angles
+        if edges and level is None and mesh.dimension == 3:
             level = []
         lines = [overlays.mesh_edges] if edges else []
         quantity = quantities.named(self.problem, field)

@@ -109,6 +109,13 @@ def test_where_there_is_no_value_a_body_is_grey():
     assert np.ptp(pixels[80, 40, :3]) == 0 < np.ptp(pixels[80, 120, :3])
 
 
+def test_a_profile_on_a_surface_goes_by_arc_length():
+    curve = run("sphere").plot_profile("u", t=0, start=[1, 0, 0], end=[0, 1, 0])
+    distances, values = curve.array().T
+    assert distances[-1] == pytest.approx(np.pi / 2, rel=1e-2)
+    assert values == pytest.approx(np.cos(distances), abs=1e-2)
+
+
 def test_arrows_lie_on_the_surface_and_follow_the_flux():
     problem = run("sphere").problem.replace({"species.u.diffusion": 1})
     result = rd.Simulation(problem).result

@@ -19,8 +19,10 @@ from rdlab.drawing.picture import Picture
 from rdlab.drawing.quantities import Quantity
 from rdlab.drawing.raster import Raster
 from rdlab.drawing.sample_points import SamplePoints
+from rdlab.errors import ProblemError
 from rdlab.frames.frame import Frame
 from rdlab.geometry.mesh import Mesh
+from rdlab.geometry.paths import path
 from rdlab.space.equations import Equations
 
 _PROFILE_POINTS = 300
@@ -112,10 +114,8 @@ class Profile(Panel):
     def _located(self, raster: Raster, line: Any) -> tuple[SamplePoints, np.ndarray]:
         if line is None:
             return raster.points, raster.centres[0]
-        start, end = np.array(line)
-        shares = np.linspace(0, 1, _PROFILE_POINTS)
-        points = raster.lift(start + shares[:, None] * (end - start))
-        return SamplePoints(points), shares * np.linalg.norm(end - start)
+        points, distances = path_of(raster, line, _PROFILE_POINTS)
+        return SamplePoints(points), distances
 
 
 class Probe(Panel):
@@ -219,6 +219,15 @@ def line_of(scene: Scene, raster: Raster) -> Any:
         return raster.facing(-0.6, -0.2), raster.facing(0.6, -0.2)
     (left, right), height = raster.bounds[0].tolist(), float(raster.bounds[1] @ _OFF_CENTRE)
     return (left, height), (right, height)
+
+
+def path_of(raster: Raster, line: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points along it, and their distances. A surface may offer no way, which is no fault here."""
+    ends = raster.lift(np.array(line))
+    try:
+        return path(raster.mesh, ends, count)
+    except ProblemError:
+        return np.full((2, len(ends[0])), np.nan), np.array([0.0, 1.0])
 
 
 def usual_probe(scene: Scene, raster: Raster) -> tuple[float, ...]:

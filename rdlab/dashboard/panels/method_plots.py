@@ -61,7 +61,8 @@ class FrontChart(Panel):
         if scene.pinned:
             curves.append(_pinned(scene.pinned, "front"))
         self.plot.label(title, ("t", "distance"))
-        self.plot.draw(curves, scene.times, (0, 1.04 * math.dist(front.start, front.end)))
+        length = max(math.dist(front.start, front.end), np.nanmax(places))  # a surface is curved
+        self.plot.draw(curves, scene.times, (0, 1.04 * float(length)))
 
     def _draw_totals(self, scene: Scene) -> None:
         names, t = list(scene.problem.species), scene.result.column("t")

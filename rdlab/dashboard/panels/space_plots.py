@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -22,8 +21,6 @@ from rdlab.drawing.picture import Picture
 from rdlab.drawing.quantities import Quantity
 from rdlab.drawing.raster import Raster, broken_line
 from rdlab.drawing.sample_points import Moment, SamplePoints
-from rdlab.geometry.mesh import Mesh
-from rdlab.geometry.nearest import on_surface
 
 _RIM = "#8b95a1"  # shows on a light and on a dark page
 _PROBE = 0.03  # of the body's radius
@@ -48,7 +45,7 @@ class FieldInSpace(Panel):
     plot: Map
 
     def __init__(self, name: str) -> None:
-        self.plot, self._path = Map(name), LastCall(_path)
+        self.plot, self._path = Map(name), LastCall(field_plots.path_of)
         self._scale = LastCall(lambda run, quantity, differs: Scale(quantity.limits))
 
     def draw(self, scene: Scene, raster: Raster) -> None:
@@ -98,18 +95,12 @@ class FieldInSpace(Panel):
             rings = np.array([np.roll(ring, axis, axis=1) for axis in range(3)])
             marks.append(broken_line(view.probe + _PROBE * raster.radius * rings))
         if view.shown_page == "lab":
-            path = self._path(raster.mesh, field_plots.line_of(scene, raster))
+            path, _ = self._path(raster, field_plots.line_of(scene, raster), _LINE_POINTS)
             # Of a line that the visitor did not draw only the ends, to leave the picture clear.
             marks.append(path if view.line else broken_line(np.array([path[:4], path[-4:]])))
         if view.trail:
             marks.append(np.array(view.trail))
         return [Line(points, MARK, width=2) for points in marks]
-
-
-def _path(mesh: Mesh, line: Any) -> np.ndarray:
-    """Where the profile is read."""
-    points = np.linspace(line[0], line[1], _LINE_POINTS)
-    return on_surface(mesh, points) if mesh.is_surface else points
 
 
 def _pinned_contour(scene: Scene, view: View, twin: Moment, limits: Limits) -> Line:

@@ -11,7 +11,7 @@ from rdlab.dashboard.scene import Scene
 from rdlab.dashboard.session import Session
 from rdlab.dashboard.widgets.components import SavingControls
 from rdlab.dashboard.widgets.form import Form, column, text
-from rdlab.drawing.bodies.view import USUAL_ANGLES
+from rdlab.drawing.bodies.view import usual_angles
 from rdlab.model.problem import Problem
 
 
@@ -57,6 +57,9 @@ class Saving(Form):
             seen: dict[str, Any] = {"plane": plane and dict([plane])}
             if scene.is_in_space:
                 levels = None if scene.frame.mesh.is_surface else scene.view.levels
-                seen = {"angles": scene.view.angles or USUAL_ANGLES, "level": levels}
+                seen = {
+                    "angles": scene.view.angles or usual_angles(scene.frame.mesh),
+                    "level": levels,
+                }
             self._making = self.session.player.export(scene.result, kind, field=fields, **seen)
         self.session.wake()

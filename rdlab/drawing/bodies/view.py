@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Angles = tuple[float, float] | None
 
-USUAL_ANGLES = -60.0, 30.0
+_AZIMUTH, _FROM_THE_SIDE, _FROM_ABOVE = -60.0, 30.0, 50.0
 _FILLED = 0.96  # of the picture, by a ball that holds the body however it is turned
 _TRIANGLES_PER_PIXEL, _TETRAHEDRA_PER_PIXEL = 0.25, 1
 _MOST_DETAIL = 700  # pixels across; beyond that the triangles get no smaller
@@ -46,9 +46,15 @@ def raster_for(
     return View(mesh, pixels, level, angles)
 
 
+def usual_angles(mesh: Mesh) -> tuple[float, float]:
+    is_low = np.diff(mesh.bounds)[-1, 0] < mesh.extent / 2
+    return _AZIMUTH, _FROM_ABOVE if is_low else _FROM_THE_SIDE
+
+
 def turnable_angles(mesh: Mesh, plane: Plane, angles: Angles = None) -> Angles:
     """Where a picture can be turned, a solid too is shown in space unless a cut is asked for."""
-    return USUAL_ANGLES if angles is None and mesh.space_dimension == 3 and not plane else angles
+    is_ours = angles is None and mesh.space_dimension == 3 and not plane
+    return usual_angles(mesh) if is_ours else angles
 
 
 class View(Raster):
@@ -66,7 +72,8 @@ class View(Raster):
         if mesh.is_surface and level is not None:
             raise ProblemError("Only a solid has isosurfaces. Leave this out.", "level")
         self.mesh, self.cut, self.axes = mesh, None, ("across", "up")
-        self.levels, self.angles = checked_levels(level), _checked_angles(angles)
+        self.levels = checked_levels(level)
+        self.angles = usual_angles(mesh) if angles is None else _checked_angles(angles)
         self._area = min(pixels, _MOST_DETAIL) ** 2
         self._start_afresh()
         self.middle = mesh.bounds.mean(axis=1)
@@ -174,8 +181,6 @@ def _remark(levels: tuple[float, ...], triangles: int) -> str:
 
 
 def _checked_angles(angles: Any) -> tuple[float, float]:
-    if angles is None:
-        return USUAL_ANGLES
     is_pair = isinstance(angles, list | tuple | np.ndarray) and len(angles) == 2
     if not (is_pair and all(map(is_number, angles)) and abs(angles[1]) <= 90):
         raise ProblemError(

@@ -14,6 +14,7 @@ from rdlab.drawing.quantities import Quantity
 from rdlab.drawing.sample_points import Moment, SamplePoints
 from rdlab.errors import ProblemError, suggest
 from rdlab.frames.sampling import as_points
+from rdlab.geometry.paths import path
 from rdlab.model.formulas import Formulas
 
 if TYPE_CHECKING:
@@ -101,19 +102,18 @@ def _segment(result: Result, start: Any, end: Any) -> tuple[SamplePoints, np.nda
     elif followed and mesh.dimension > 1:
         ends = np.array([followed.start, followed.end])
     elif mesh.is_surface:
-        raise ProblemError("On a surface, give start and end. The nearest points of it are read.")
+        raise ProblemError("On a surface, give start and end: two points on it or near it.")
     else:
         ends = np.tile(mesh.bounds.mean(axis=1), (2, 1))
         longest = np.diff(mesh.bounds).argmax()
         ends[:, longest] = mesh.bounds[longest]
-    fractions = np.linspace(0, 1, _POINTS)
-    points = SamplePoints(ends[0] + fractions[:, None] * (ends[1] - ends[0]))
+    places, distances = path(mesh.first, ends, _POINTS)
+    points = SamplePoints(places)
     moving = np.flatnonzero(ends[0] != ends[1])
     if not len(moving) or not points.inside(mesh).any():
         raise ProblemError("The segment from start to end must cross the domain. Move its ends.")
     if len(moving) > 1 or mesh.is_surface:
         first, last = (", ".join(f"{value:.4g}" for value in point) for point in ends)
-        distances = fractions * np.linalg.norm(ends[1] - ends[0])
         return points, distances, "distance", f"({first}) to ({last})"
     fixed = [f"{'xyz'[a]} = {ends[0, a]:.4g}" for a in range(mesh.dimension) if a != moving[0]]
     return points, points.points[:, moving[0]], "xyz"[moving[0]], ", ".join(fixed)
