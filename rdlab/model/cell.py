@@ -14,11 +14,13 @@ from rdlab.model.sections import Parameter, Species
 from rdlab.model.table import FrozenDict, Table, plain
 from rdlab.readers.attachments import File, attach
 from rdlab.readers.cells.equations import is_missing
-from rdlab.readers.cells.model import CellModel, cell_model
+from rdlab.readers.cells.model import VOLTAGE, CellModel, cell_model, voltage_of_any_unit
 from rdlab.readers.cells.reading import read_equations
 
 if TYPE_CHECKING:
     from rdlab.model.problem import Problem
+
+_OWN_RATES = ("reaction", "equation")
 
 
 def _file(name: Any) -> File:
@@ -44,6 +46,20 @@ class Cell(Table):
     def _check(self) -> Self:
         _ = self.model
         return self
+
+
+def as_meant(cell: Cell, species: Mapping[str, Species]) -> Cell:
+    """A problem that sets up a V means the paced state, whatever its unit. Stored ones do."""
+    is_own = not species.get(VOLTAGE, Species()).model_fields_set.isdisjoint(_OWN_RATES)
+    if (
+        VOLTAGE not in species
+        or is_own
+        or VOLTAGE in cell.model.species
+        or cell.voltage is not None
+    ):
+        return cell
+    voltage = voltage_of_any_unit(cell.file)
+    return Cell(file=cell.file, voltage=voltage) if voltage else cell
 
 
 def has_voltage(problem: Problem) -> bool:
@@ -147,7 +163,7 @@ def _check_names(
                 message = f"'{name}' has a meaning of its own. {model.hint(name, allowed)}"
                 raise ProblemError(message, f"{table}.{name}")
     for name, entry in _others(species, model.species).items():
-        if entry.model_fields_set.isdisjoint({"reaction", "equation"}):
+        if entry.model_fields_set.isdisjoint(_OWN_RATES):
             raise ProblemError(
                 f"The cell model has no such state. {model.hint(name, model.species)} "
                 "For a species of your own, give a reaction.",

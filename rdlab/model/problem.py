@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, PrivateAttr, model_validator
 
 from rdlab.errors import ProblemError
 from rdlab.model import checks, names, packing
-from rdlab.model.cell import Cell, expand, has_voltage
+from rdlab.model.cell import Cell, as_meant, expand, has_voltage
 from rdlab.model.domain import SHAPE_KEYS, Domain, domain_table
 from rdlab.model.fields.given import GivenField, field_names
 from rdlab.model.formulas import Formulas
@@ -92,6 +92,7 @@ class Problem(Table):
         if self.cell and not self._origin.written:
             written = {key: getattr(self, key) for key in ("species", "parameters", "definitions")}
             self._origin = _Origin(written=written)
+            self.__dict__["cell"] = as_meant(self.cell, self.species)
             self.__dict__.update(expand(self.cell.model, **written))
         if self.domain.inside:
             names.check_names(self)

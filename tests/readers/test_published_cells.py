@@ -97,6 +97,8 @@ def test_a_model_without_a_voltage_keeps_its_names_and_its_pulse(load, tmp_path)
     assert at_the_end(problem.replace({"parameters.start": 6}))["c"] == pytest.approx(4.5)
     exported = as_cellml(DOSED.replace("pool.start / 2", "2"), tmp_path, "1.0")
     assert at_the_end(load(exported)) == pytest.approx(exact, rel=1e-4)
+    stored = load(exported, species={"V": {"diffusion": 1}})  # as problems once had to say it
+    assert rates_at_the_start(stored) == {"V": 0, "w": -2}
 
 
 @pytest.mark.parametrize("version", ["1.0", "2.0"])

@@ -87,10 +87,12 @@ def cell_model(file: File, choice: Choice) -> CellModel:
         remark = f"({title})" if title != names[name] else equations.units.get(name, "")
         return f"{names[name]} {remark}".strip()
 
+    # Stored runs have their rows in this order, from when any such state counted as the voltage.
+    first = voltage or next((s for s in rates if s.endswith(".V") and s != ".V"), None)
     constants = {n: v for n, v in variables.items() if isinstance(written.variables[n], float)}
     in_time = [names[name] for name, tree in formulas.items() if "t" in names_in(tree)]
     return CellModel(
-        species={names[s]: species(s) for s in sorted(rates, key=lambda state: state != voltage)},
+        species={names[s]: species(s) for s in sorted(rates, key=lambda state: state != first)},
         parameters={
             names[n]: {"value": value, "label": label(n)} for n, value in constants.items()
         },
@@ -104,6 +106,12 @@ def cell_model(file: File, choice: Choice) -> CellModel:
         starts={names[s]: names[start] for s, start in equations.starts.items() if start in names},
         is_switched=bool(voltage and _switching(formulas, inputs) - {voltage, "t"}),
     )
+
+
+def voltage_of_any_unit(file: File) -> str | None:
+    equations = file.derive(read_equations)._replace(not_electric=frozenset())
+    is_sbml = any(state.startswith(".") for state in equations.rates)
+    return None if is_sbml else find_voltage(equations, inputs_of(equations.variables), None)
 
 
 def _needed(
