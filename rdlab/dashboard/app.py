@@ -78,6 +78,8 @@ class Dashboard:
         self._is_narrow = False
         self._visit = self._answers = 0
         self._usual_page_for: Any = None
+        self._tools = area("toolbar", self._toolbar.layout)
+        self._main = area("main", self._tools, self._notices.layout, stage.plots)
         self.layout = self._page(served)
 
     @property
@@ -113,7 +115,7 @@ class Dashboard:
             area(
                 "head", self._header.controls, self._invitation, self._playback.costs, kind=pn.Row
             ),
-            area("main", self._toolbar.layout, self._notices.layout, self._stage.plots),
+            self._main,
             area("play", *self._playback.parts, kind=pn.Row),
             self._sidebar.layout,
         )
@@ -186,7 +188,7 @@ class Dashboard:
         session.settle()
         self._compare.settle()
         self._past.note()
-        self._choose_usual_page()
+        self._suit_the_screen()
         loading, is_first = session.loading, stage.scene is None
         if stage.refresh(loading) and stage.scene:
             self._playback.show(stage.scene, stage.snapshot)
@@ -200,9 +202,12 @@ class Dashboard:
             self._link.refresh(self._visit, self._past.steps)
         return self._sidebar.refresh() | self._toolbar.refresh()
 
-    def _choose_usual_page(self) -> None:
-        """For each problem that is opened, but not for each change to it."""
+    def _suit_the_screen(self) -> None:
+        """The usual view is chosen for each problem that is opened, not at each change to it."""
         session = self._session
+        if self._is_narrow == bool(self._tools.objects):  # on a phone the toolbar is a tab
+            self._tools.objects = [] if self._is_narrow else [self._toolbar.layout]
+            self._sidebar.take_in({"Show": [self._toolbar]} if self._is_narrow else {})
         if self._usual_page_for != (session.loads, self._is_narrow):
             self._usual_page_for = session.loads, self._is_narrow
             is_plain = self._is_narrow or gallery.is_about_its_pattern(session.problem)

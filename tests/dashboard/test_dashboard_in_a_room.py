@@ -101,7 +101,10 @@ def test_nothing_is_clipped_and_axe_finds_no_serious_fault(visit, sizes):
         check(view == ("Picture" if is_phone else "Lab"))
     if is_phone:
         visitor.press("More")
+        visitor.tab("Show")
     visitor.choose("Tool", "Paint stimulus")
+    expect(visitor.field("Duration")).to_be_visible()
+    check(False)
     visitor.press("Dark")
     expect(page.locator(".page")).to_have_css("color-scheme", "light")
     for tab, last in (
@@ -170,5 +173,12 @@ def test_a_model_is_typed_run_and_read_with_the_keyboard_alone(visit):
     reach(page.get_by_role("tab", name="Model"))
     keys.press("ArrowRight")
     expect(page.get_by_label("Scheme")).to_be_visible()
+    orders = page.get_by_role("combobox", name="Orders")
+    reach(orders)
+    keys.press("ArrowDown")
+    expect(page.get_by_text("θ min")).to_be_visible()
+    expect(orders).to_be_focused()
+    keys.press("Control+z")
+    expect(page.get_by_text("θ min")).to_be_hidden()
     keys.press("Control+z")
     visitor.until_problem(lambda problem: problem == BUSY)

@@ -51,6 +51,10 @@ def area_at(output, level):
     return (abs(pixels - colour).max(axis=2) < 6).sum()
 
 
+def greys(element):
+    return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("L"))
+
+
 def test_plots_and_sliders_work_offline(open_page, tmp_path):
     cells = [nbformat.v4.new_code_cell(source.strip()) for source in CELLS.values()]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
@@ -87,6 +91,11 @@ def test_plots_and_sliders_work_offline(open_page, tmp_path):
         if (play := board.get_by_role("button", name="Play", exact=True)).is_visible():
             play.click()
         until_shown(board, 1)
+        page.evaluate(
+            "jupyterapp.commands.execute('apputils:change-theme', {theme: 'JupyterLab Dark'})"
+        )
+        notebook.until(lambda: np.median(greys(board.locator(".forms"))) < 60)
+        assert np.ptp(greys(board.locator(".text.title"))) > 150
         assert run("ask board").inner_text().split() == ["1.0", "1"]
 
         run("endless")

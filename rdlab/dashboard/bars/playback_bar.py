@@ -35,7 +35,7 @@ class PlaybackBar:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._controls = PlaybackControls(self._told, sizing_mode=None)
-        self._time = Slider(self._scrub, shown={"bare": True}, min_width=50, margin=(0, 4))
+        self._time = Slider(self._scrub, shown={"bare": True}, css_classes=["in-a-row"])
         self._progress = Readouts(sizing_mode=None, css_classes=["progress"])
         self.costs = Readouts(sizing_mode=None)
         self.parts = self._controls, self._time, self._progress

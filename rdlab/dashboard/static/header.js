@@ -39,6 +39,25 @@ closable(help)
   tell(event.shiftKey ? "redo" : "undo")
 })
 
+// A form is built anew when a choice changes what it offers, and the keyboard must keep its place.
+const FOCUS_PATIENCE = 5000
+const nameOf = (control) => control.ariaLabel ?? control.labels?.[0]?.textContent ?? control.textContent
+const everything = (parent) => [...parent.querySelectorAll("*")].flatMap((element) =>
+  element.shadowRoot ? everything(element.shadowRoot) : [element])
+let focusTimer
+page.addEventListener("keydown", (event) => {
+  const [control] = event.composedPath(), name = nameOf(control), until = Date.now() + FOCUS_PATIENCE
+  clearInterval(focusTimer)
+  if (event.key === "Tab" || !control.matches("button, select, input")) return
+  focusTimer = setInterval(() => {
+    if (Date.now() > until) clearInterval(focusTimer)
+    if (document.activeElement !== document.body) return
+    const isTwin = (other) => other.localName === control.localName && nameOf(other) === name
+    everything(page.shadowRoot).find(isTwin)?.focus()
+  }, 100)
+})
+addEventListener("pointerdown", () => clearInterval(focusTimer))
+
 // Panel's page has no such line, and without it a phone lays the page out as a desktop would.
 if (data.shown.served && !document.querySelector("meta[name=viewport]"))
   document.head.append(Object.assign(document.createElement("meta"), {

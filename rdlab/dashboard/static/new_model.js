@@ -56,7 +56,7 @@ const addSpecies = (name, equation, initial) => {
 find(".add").onclick = () => {
   const used = draft().species.map(({name}) => name.trim())
   const name = [...NAMES].find((letter) => !used.includes(letter)) ?? `u${used.length + 1}`
-  find("[data-part=equation]", addSpecies(name, `laplacian(${name})`, "0")).focus()
+  find("[data-part=equation]", addSpecies(name, `laplacian(${name})`, "0")).select()
   changed()
 }
 

@@ -8,12 +8,13 @@ const mark = (active) => {
 }
 const open = (tab) => {
   tab.focus()
+  view.el.nextElementSibling?.scrollTo(0, 0)
   mark(tab.textContent)
   tell("tab", tab.textContent)
 }
-for (const name of data.shown.names) {
-  const tab = Object.assign(document.createElement("button"), {role: "tab", textContent: name})
-  root.appendChild(tab).onclick = () => open(tab)
+const tabNamed = (textContent) => {
+  const tab = Object.assign(document.createElement("button"), {role: "tab", textContent})
+  return Object.assign(tab, {onclick: () => open(tab)})
 }
 root.onkeydown = (event) => {
   const tabs = [...root.children], at = tabs.indexOf(event.target)
@@ -22,4 +23,8 @@ root.onkeydown = (event) => {
   event.preventDefault()
   open(tabs.at(next))
 }
-state.show = () => { if ((data.shown.heard ?? 0) >= told) mark(data.shown.active) }
+state.show = () => {
+  const {names, active, heard = 0} = data.shown
+  if (names.length !== root.children.length) root.replaceChildren(...names.map(tabNamed))
+  if (heard >= told) mark(active)
+}
