@@ -23,6 +23,7 @@ class Field:
     is_continuous = False
     has_bounds = False  # `bounds` closes in on its values as the ranges shrink
     needs_element = False  # then its first argument is ELEMENT, or -1 where that is not known
+    grain = 0.0  # the size of its pixels, if it has any
     low, high = -np.inf, np.inf
 
     def __call__(self, *variables: Any) -> Any:

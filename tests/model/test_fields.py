@@ -171,6 +171,14 @@ def test_a_dot_in_a_large_picture_is_not_missed():
     assert result.integral("u*y") / result.integral("u") == pytest.approx(259 / 300, rel=1e-3)
 
 
+def test_the_noise_of_a_photograph_is_averaged_and_not_resolved():
+    ramp = np.linspace(0.3, 0.7, 600) + np.random.default_rng(0).normal(0, 0.08, (300, 600))
+    photo = Image.fromarray(np.round(255 * ramp.clip(0, 1)).astype(np.uint8))
+    result = rd.Simulation(problem_on(SHEET, {"K": photo}, diffusion="K/9", initial="K")).result
+    assert len(result.mesh_at(0)) < 500
+    assert result.integral("u") == pytest.approx(2 * np.mean(photo) / 255, rel=5e-3)
+
+
 def test_the_bounds_of_a_grid_hold_and_close_in():
     random = np.random.default_rng(0)
     grid = Grid([np.sort(random.random(37)), np.linspace(0, 1, 9)], random.random((37, 9)), True)

@@ -20,6 +20,8 @@ from rdlab.model.data_fields import DataField
 from rdlab.space import reference
 from rdlab.space.layout import Quadrature
 
+_FEWEST_PIXELS = 100  # along the domain, for a picture to have noise rather than detail
+_NOISE = 2.4  # times the median second difference: four standard deviations of white noise
 _POINTS_AT_ONCE = 200_000
 _ROUNDING = 1e-7  # of a level: added to each size, so that mere rounding is never resolved
 _WOBBLE = 1e-3  # likewise on a curved surface, where x^2 + y^2 + z^2 is only nearly constant
@@ -92,7 +94,10 @@ class FieldSet:
         self.fields, self.boundary, self._scope, self.t = fields, fields[0].boundary, scope, t
         self.program = Program([field.tree for field in fields], scope)
         self.levels = np.zeros(len(fields))
-        self.has_bounds = np.array([has_bounds(field.tree, scope) for field in fields])
+        data = [_data_in(field.tree, scope) for field in fields]
+        # A Python function has none, for one.
+        self.has_bounds = np.array([all(each.has_bounds for each in own) for own in data])
+        self._grains = np.array([max((each.grain for each in own), default=0) for own in data])
 
     def count_from_medians(self, cells: Cells) -> None:
         """A feature then counts by its own size, however large the plain around it."""
@@ -101,9 +106,9 @@ class FieldSet:
         weights = cells.measures / cells.measures.sum()
         self.levels = np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
 
-    def at(self, cells: Cells, local: np.ndarray) -> np.ndarray:
+    def at(self, cells: Cells, local: np.ndarray, shift: float = 0.0) -> np.ndarray:
         """(field, cell, point). What is not a finite number is for the run to refuse."""
-        places = cells.places(local)
+        places = cells.places(local) + shift
         variables = dict(zip(COORDINATES, np.moveaxis(places, -1, 0), strict=False))
         variables[REGION] = cells.leaves.first.regions[cells.roots, None].astype(float)
         variables[ELEMENT] = cells.roots[:, None]
@@ -145,10 +150,26 @@ class FieldSet:
         parts = [self.at(batch, rule.points) @ rule.weights for batch in _batches(cells, rule)]
         return np.hstack(parts) * cells.measures
 
+    def _noise(self, cells: Cells, rule: reference.Rule, values: np.ndarray) -> np.ndarray:
+        """How far a photograph strays from pixel to pixel: (field, cell, 1).
+
+        That averages out in the integrals of a run, unless it is much of a diffusivity.
+        """
+        grain = self._grains[self._grains > 0].min()
+        if grain > cells.leaves.first.extent / _FEWEST_PIXELS:
+            return np.zeros(1)
+        ahead, behind = (self.at(cells, rule.points, 1.5 * way * grain) for way in (1, -1))
+        noise = _NOISE * np.median(abs(ahead + behind - 2 * values), axis=2, keepdims=True)
+        typical = abs(values.mean(axis=2) + self.levels[:, None])[..., None]
+        is_spread = np.array([[[field.kind == "diffusion"]] for field in self.fields])
+        return np.where(is_spread, np.minimum(noise, typical / 3), noise) * (self._grains > 0)[:, None, None]
+
     def _integrals(self, cells: Cells, order: int, rule: reference.Rule) -> np.ndarray:
         values = self.at(cells, rule.points)
         fitted = values @ reference.projector(order, rule) @ reference.basis_at(order, rule).T
         misses = values - fitted
+        if self._grains.any():
+            misses = np.maximum(abs(misses) - self._noise(cells, rule, values), 0)
         first = cells.leaves.first
         noise = _WOBBLE if first.is_surface and first.curving else _ROUNDING
         sizes = abs(values) + noise * abs(self.levels[:, None, None])
@@ -158,10 +179,8 @@ class FieldSet:
         )
 
 
-def has_bounds(tree: Tree, scope: Scope) -> bool:
-    """A Python function has none, for one."""
-    parts = nodes(InComponents(scope)(tree))
-    return all(part.has_bounds for part in parts if isinstance(part, Field))
+def _data_in(tree: Tree, scope: Scope) -> list[Field]:
+    return [part for part in nodes(InComponents(scope)(tree)) if isinstance(part, Field)]
 
 
 def _batches(cells: Cells, rule: reference.Rule) -> list[Cells]:

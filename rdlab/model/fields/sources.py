@@ -104,6 +104,7 @@ def _over(frame: Box, pixels: np.ndarray, in_steps: bool, is_picture: bool) -> T
     ]
     is_rough = is_picture or len(frame) > 1
     field: Field = Pixels(frame, by_axis) if in_steps else Grid(centres, by_axis, is_rough)
+    field.grain = float((np.diff(frame)[:, 0] / by_axis.shape).max())
     return call(LOOKUP, field, *COORDINATES[: len(frame)])
 
 
