@@ -79,8 +79,7 @@ class Block:
 
     @cached_property
     def _curved_mass(self) -> np.ndarray:
-        batch = Batch(self, slice(None), Quadrature(self.mesh.density_degree))
-        return (batch.table.T * batch.weights[:, None]) @ batch.table
+        return Batch(self, slice(None), Quadrature(self.mesh.density_degree)).masses()
 
 
 class Batch(Points):
@@ -106,16 +105,23 @@ class Batch(Points):
     def project(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Values (..., element, point) as coefficients (..., element, mode)."""
         if self._weighted:
-            return np.matvec(self._curved_projector, values, out=out)
+            return np.matvec(self._inverse_masses, (values * self.weights) @ self.table, out=out)
         return np.matmul(values, self._projector, out=out)
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         return np.vecdot(values, self.weights)
 
+    def masses(self) -> np.ndarray:
+        """By this rule: (element, mode, mode)."""
+        points, modes = self.table.shape
+        if len(self.elements) < modes:
+            return (self._transposed * self.weights[:, None]) @ self.table
+        pairs = (self.table[:, :, None] * self.table[:, None]).reshape(points, -1)
+        return (self.weights @ pairs).reshape(-1, modes, modes)
+
     @cached_property
-    def _curved_projector(self) -> np.ndarray:
-        weighted = self.table.T * self.weights[:, None]
-        return np.linalg.solve(weighted @ self.table, weighted)
+    def _inverse_masses(self) -> np.ndarray:
+        return np.linalg.inv(self.masses())
 
 
 class Bundle:

@@ -1,7 +1,5 @@
 """Surfaces in space, against exact solutions."""
 
-from pathlib import Path
-
 import meshio
 import ngsolve
 import numpy as np
@@ -18,7 +16,6 @@ pytestmark = pytest.mark.filterwarnings("error::rdlab.AccuracyWarning")
 SPHERE = {"shape": "sphere", "radius": 1}
 TORUS = {"shape": "torus", "radius": 2, "tube_radius": 0.7}
 HARMONICS = {1: "z", 2: "x*z", 3: "x*y*z", 4: "x*y*(7*z^2 - 1)"}
-ATRIUM = Path(__file__).parents[3] / "shared/data/more-meshes/LA_model_smooth_basis.vtk"
 
 
 def problem(domain, end=0.05, tables=None, **species):

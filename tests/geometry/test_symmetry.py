@@ -1,4 +1,4 @@
-"""Solids, and the domains that stand for them. Series are from Crank, The Mathematics of Diffusion."""
+"""Solids, and domains that stand for them. The series are those in Crank's book on diffusion."""
 
 import numpy as np
 import pytest
@@ -170,7 +170,7 @@ def test_bad_symmetries(change, message):
 
 
 def test_dividing_by_a_radius_suggests_a_symmetry():
-    with pytest.raises(rd.ProblemError, match="set domain.symmetry"):
+    with pytest.raises(rd.ProblemError, match=r"set domain\.symmetry"):
         solve({**RADIUS, "symmetry": ""}, 1, equation="dx(dx(u)) + 2*dx(u)/x", initial="x^2")
 
 
