@@ -12,11 +12,14 @@ from rdlab.formulas.operators import is_tangent_name
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import COORDINATES, REGION
 from rdlab.model.names import operator_spelling
+from rdlab.model.symmetry import ON_AXIS
+from rdlab.readers.meshes.indexing import lattice_weights
 from rdlab.space import reference
 from rdlab.space.layout import Batch, Layout, Quadrature
 from rdlab.space.points import Points, transform
 
 _RICH = Quadrature(8)
+_TRUE_CUSP = 0.3  # a slope on the axis that is this share of the element's largest is no error
 
 
 class Derived:
@@ -71,7 +74,22 @@ class Derived:
         vector = vectors[species]
         for axis in axes:
             vector = gradient(self._layout, vector)[COORDINATES.index(axis)]
-        return vector
+        is_radial = self._layout.mesh.symmetry and axes.count("x") == 1
+        return _zero_on_axis(self._layout, vector) if is_radial else vector
+
+
+def _zero_on_axis(layout: Layout, slope: np.ndarray) -> np.ndarray:
+    """What is left of a radial slope there is an error, which a Laplacian would divide by x."""
+    mesh, slope = layout.mesh, slope.copy()
+    is_off_axis = mesh.points[mesh.elements, 0] > ON_AXIS * mesh.extent
+    for block in layout.blocks:
+        to_bernstein = reference.in_bernstein_form(mesh.dimension, block.order).T
+        controls = block.view(slope) @ to_bernstein
+        on_axis = is_off_axis[block.elements] @ lattice_weights(mesh.dimension, block.order).T == 0
+        left = controls * on_axis
+        left[abs(left).max(axis=1) > _TRUE_CUSP * abs(controls).max(axis=1)] = 0
+        block.view(slope)[:] -= left @ np.linalg.inv(to_bernstein)
+    return slope
 
 
 def gradient(layout: Layout, vector: np.ndarray) -> np.ndarray:

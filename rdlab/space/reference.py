@@ -107,7 +107,7 @@ def basis(order: int, points: np.ndarray) -> np.ndarray:
     if dimension == 0:
         return np.ones((len(points), 1))
     if not 0 < len(points) <= _FEW_POINTS:  # NGSolve takes one point at a time
-        return simplex.bernstein(points, order) @ _in_bernstein_form(dimension, order)
+        return simplex.bernstein(points, order) @ in_bernstein_form(dimension, order)
     space, places, factors = native_modes(dimension, order)
     return shapes(space, points)[:, places] * factors
 
@@ -116,7 +116,7 @@ def gradients(order: int, points: np.ndarray) -> np.ndarray:
     """The modes' derivatives: (point, axis, mode)."""
     dimension = points.shape[1]
     slopes = [simplex.bernstein(points, order, axis) for axis in range(dimension)]
-    table = np.stack(slopes, axis=1) @ _in_bernstein_form(dimension, order)
+    table = np.stack(slopes, axis=1) @ in_bernstein_form(dimension, order)
     table[..., 0] = 0
     return table
 
@@ -150,6 +150,6 @@ def traces(dimension: int, order: int, facet_order: int) -> np.ndarray:
 
 
 @cache
-def _in_bernstein_form(dimension: int, order: int) -> np.ndarray:
+def in_bernstein_form(dimension: int, order: int) -> np.ndarray:
     points = simplex.lattice(dimension, order)
     return np.linalg.solve(simplex.bernstein(points, order), basis(order, points))

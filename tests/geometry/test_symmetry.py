@@ -88,8 +88,13 @@ def test_operators_are_those_of_the_solid(equation, exact):
 
 
 def test_sampled_derivatives_are_those_of_the_solid():
-    result = solve({**RADIUS, "h": 0.25}, 0.01, {"space": {"order": 2}}, initial="x^2")
-    assert result.sample("laplacian(u)", [0, 0.1, 1]) == pytest.approx(6)
+    def start(initial):
+        return rd.Simulation(problem({**RADIUS, "h": 0.25}, 1, initial=initial)).result
+
+    r = np.array([0, 1e-6, 1e-3, 0.1, 1])
+    expected = (4 * r**2 - 6) * np.exp(-(r**2))
+    assert start("exp(-x^2)").sample("laplacian(u)", r) == pytest.approx(expected, abs=0.02)
+    assert start("x").sample("dx(u)", r) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("flow", ["", " - dy(u)"])
