@@ -16,7 +16,7 @@ from rdlab.errors import SolverError
 from rdlab.live.workers.channel import Channel
 from rdlab.live.workers.launching import launcher
 
-_WATCH_SECONDS = 0.05  # between two looks at the memory, in which a run can take about 100 MB
+_WATCH_SECONDS = 0.05  # between two looks at the memory
 _PATIENCE_SECONDS = 2.0  # with a call that is no longer wanted
 _BUSY_SECONDS = 0.3  # after its last call, a worker still counts as wanting a core
 _LOW_PRIORITY = getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10)
