@@ -37,11 +37,12 @@ from rdlab.live import visitor_limits
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 
-_SHORTEST_REST = 0.015  # seconds from one question to the next
+_SHORTEST_REST = 0.025  # seconds from one question to the next
 _USUAL_REST = 0.04  # with small plots to draw, or with nothing playing
 _REST_AT_FULL_SPEED = 0.1  # when the pace is Max, and pictures take the solver's time
 _REST_FOR_EACH_OTHER = 0.03  # playing tab, as one thread draws for them all
 _REST_WHILE_WAITING = 0.1  # for a check or a film
+_LOW_SCREEN = 520  # pixels, as of a phone on its side
 _open_tabs: WeakSet[Dashboard] = WeakSet()
 
 
@@ -75,7 +76,7 @@ class Dashboard:
         self._sidebar = Sidebar(tabs, self._wake)
         self._header = Header(session, self._past, self._sidebar.open_first)
         self._invitation = Invitation(session, visible=served)
-        self._is_narrow = False
+        self._is_narrow = self._is_small = False
         self._visit = self._answers = 0
         self._usual_page_for: Any = None
         self._tools = area("toolbar", self._toolbar.layout)
@@ -148,6 +149,7 @@ class Dashboard:
         """The browser is ready for the next picture."""
         with self._lock, pn.io.unlocked():
             self._rest, self._is_narrow = _SHORTEST_REST, 0 < sent["width"] <= NARROW
+            self._is_small = self._is_narrow or 0 < sent["height"] < _LOW_SCREEN
             if sent["visits"] != self._visit:
                 self._visited(sent)
             session, player = self._session, self._session.player
@@ -208,9 +210,9 @@ class Dashboard:
         if self._is_narrow == bool(self._tools.objects):  # on a phone the toolbar is a tab
             self._tools.objects = [] if self._is_narrow else [self._toolbar.layout]
             self._sidebar.take_in({"Show": [self._toolbar]} if self._is_narrow else {})
-        if self._usual_page_for != (session.loads, self._is_narrow):
-            self._usual_page_for = session.loads, self._is_narrow
-            is_plain = self._is_narrow or gallery.is_about_its_pattern(session.problem)
+        if self._usual_page_for != (session.loads, self._is_small):
+            self._usual_page_for = session.loads, self._is_small
+            is_plain = self._is_small or gallery.is_about_its_pattern(session.problem)
             session.look(usual_page="picture" if is_plain else "lab")
             if session.view.shown_page == "picture" and not self._header.shows_more:
                 self._sidebar.open_first()

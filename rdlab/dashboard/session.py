@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
@@ -11,11 +12,12 @@ from rdlab.dashboard.choices import ViewChoices
 from rdlab.dashboard.models.problem_text import ProblemText
 from rdlab.errors import ProblemError
 from rdlab.live import visitor_limits
-from rdlab.live.player import Player
+from rdlab.live.player import Player, Snapshot
 from rdlab.model import loading
 from rdlab.model.problem import Problem
 
 Report = Callable[[str], None]  # is given the reason for a refusal, or "" once all is well
+_MOST_UNSEEN = 3
 
 
 class Session:
@@ -40,7 +42,10 @@ class Session:
                 "apart": _can_travel(problem),
             }
         frames = int(limits.SERVED_FRAMES.value)
-        self.player = Player(problem, max_frames=frames, track_error=True, **restrictions)
+        self._unseen: deque[Snapshot] = deque(maxlen=_MOST_UNSEEN)
+        self.player = Player(
+            problem, self._unseen.append, max_frames=frames, track_error=True, **restrictions
+        )
 
     @property
     def problem(self) -> Problem:
@@ -59,6 +64,15 @@ class Session:
     def rewinding(self) -> bool:
         """Whether the player's snapshot still reaches beyond the time gone back to."""
         return self._rewound is not None and not self._rewound.done()
+
+    def next_snapshot(self) -> Snapshot:
+        """Steps come in bursts, so while a run plays the last few are shown one after another."""
+        latest = self.player.snapshot
+        while self._unseen:
+            snapshot = self._unseen.popleft()
+            if self.player.playing and snapshot.run == latest.run:
+                return snapshot
+        return self.player.snapshot
 
     def go_on(self, **choices: Any) -> None:
         """Make the time on show the present, so that the run goes on from what is seen."""

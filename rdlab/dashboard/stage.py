@@ -88,7 +88,7 @@ class Stage:
         return scene is not None
 
     def _new_scene(self) -> Scene | None:
-        session, snapshot = self._session, self._session.player.snapshot
+        session, snapshot = self._session, self._session.next_snapshot()
         if snapshot.run != self.snapshot.run and session.view.time is not None:
             session.look(time=None)  # that time was one of the run before
         state = snapshot, session.view

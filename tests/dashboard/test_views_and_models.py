@@ -215,3 +215,14 @@ def test_a_typed_model_runs_as_it_reads():
 def test_a_slip_in_a_new_model_is_explained(typed, words):
     with pytest.raises(rd.ProblemError, match=words):
         drafts.problem_of(typed)
+
+
+def test_a_burst_of_steps_is_shown_in_order_unless_the_run_has_paused():
+    session = Session(PAIR.replace({"time.step": 0.125}), False, list)
+    for _ in range(5):
+        session.player.step().result()
+    session.player.playing = True
+    assert [session.next_snapshot().frame.t for _ in range(2)] == [0.375, 0.5]
+    for _ in range(2):
+        session.player.step().result()
+    assert session.next_snapshot().frame.t == 0.875

@@ -5,7 +5,7 @@ let asked = 0, askedAt = 0, visits = data.sent.visits ?? 0, opened = "", answere
 
 const ask = () => {
   askedAt = performance.now()
-  data.sent = {asked: ++asked, visits, opened, width: page.offsetWidth}
+  data.sent = {asked: ++asked, visits, opened, width: page.offsetWidth, height: page.offsetHeight}
   askAfter(PATIENCE)
 }
 // A hidden tab gets no animation frames, and so costs the server no pictures.

@@ -62,8 +62,11 @@ const arranged = (fields, maps, small, aspect, width, height, em) => {
     ]
 
   // The next row peeps out, to show that there is more to scroll to.
-  const top = Math.max(Math.min(0.75 * height, large * (width / aspect + MARGINS[1] * em)), 14 * em)
+  const top = Math.max(Math.min(0.75 * height, fields * (width / aspect + MARGINS[1] * em)), 14 * em)
   const columns = Math.max(Math.floor(width / (21 * em)), 1)
-  const rest = Math.ceil(small / columns) * 17 * em
-  return [...block(width, top), ...tiled(small, columns, [0, top, width, rest])]
+  const rest = Math.ceil((maps + small) / columns) * 17 * em
+  return [
+    ...tiled(fields, bestColumns(fields, width, top, picture).columns, [0, 0, width, top]),
+    ...tiled(maps + small, columns, [0, top, width, rest]),
+  ]
 }
