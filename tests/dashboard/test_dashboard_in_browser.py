@@ -124,7 +124,7 @@ def test_typing_an_equation(visit):
     visitor.tab("Edit")
     visitor.press("Write as one equation")
     visitor.type("Equation of u", "laplacian(u) - u_x")
-    expect(page.locator(".text.error")).to_contain_text("write dx(u)")
+    expect(page.locator(".forms .text.error")).to_contain_text("write dx(u)")
     visitor.type("Equation of u", "div(grad(u) - u*vector(speed, 0))")
     expect(page.get_by_text("New slider in the Model tab: speed")).to_be_visible()
     page.get_by_label("right", exact=True).select_option("outflow")
@@ -138,7 +138,7 @@ def test_typing_an_equation(visit):
 
 def test_editing(visit, tmp_path):
     visitor = visit()
-    page, error = visitor.page, visitor.page.locator(".text.error")
+    page, error = visitor.page, visitor.page.locator(".forms .text.error")
     visitor.tab("Edit")
     visitor.type("Reaction of u", "-k*u +* 2")
     expect(error).to_contain_text("+*")
@@ -391,9 +391,10 @@ def test_the_view_travels_in_the_link_and_zoom_samples_anew(visit, open_page):
     page.mouse.move(*visitor.point(0.25, 0.75))
     for _ in range(8):
         page.mouse.wheel(0, -100)
-    visitor.until(lambda: "zoom=" in page.url)
+    visitor.until(lambda: np.ptp(visitor.plot("field", "spec.x")) < 0.03)
     left, right = visitor.plot("field", "spec.x")
-    assert left < 0.25 < right < left + 0.03
+    assert left < 0.25 < right
+    visitor.until(lambda: f"zoom={left:.9g}" in page.url)
 
     other = Visitor(open_page(page.url))
     other.paused_at(1)
