@@ -162,7 +162,10 @@ class FieldSet:
         noise = _NOISE * np.median(abs(ahead + behind - 2 * values), axis=2, keepdims=True)
         typical = abs(values.mean(axis=2) + self.levels[:, None])[..., None]
         is_spread = np.array([[[field.kind == "diffusion"]] for field in self.fields])
-        return np.where(is_spread, np.minimum(noise, typical / 3), noise) * (self._grains > 0)[:, None, None]
+        return (
+            np.where(is_spread, np.minimum(noise, typical / 3), noise)
+            * (self._grains > 0)[:, None, None]
+        )
 
     def _integrals(self, cells: Cells, order: int, rule: reference.Rule) -> np.ndarray:
         values = self.at(cells, rule.points)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import io
 import itertools
 import pickle
@@ -74,6 +75,7 @@ class _Outbox:
         self._dropped: deque[int] = deque()
         self._new: list[tuple[int, bytes]] = []
         self._being_packed: set[int] = set()
+        self._files: weakref.WeakValueDictionary[Any, File] = weakref.WeakValueDictionary()
         self._rows = np.empty((0, 0))
 
     def pack(self, message: Any) -> bytes:
@@ -88,6 +90,8 @@ class _Outbox:
             return self._without_old_rows(thing)
         if type(thing) not in _KEPT or id(thing) in self._being_packed:
             return None
+        if type(thing) is File and self.original(thing) is not thing:
+            return None
         if id(thing) not in self._numbers:
             self._being_packed.add(id(thing))
             try:
@@ -98,6 +102,11 @@ class _Outbox:
             self._new.append((number, data))
             weakref.finalize(thing, _drop, id(thing), self._numbers, self._dropped).atexit = False
         return self._numbers[id(thing)]
+
+    def original(self, file: File) -> File:
+        """Each change to a problem makes shallow copies of its files. The first stands for all."""
+        first = self._files.setdefault((str(file), *map(id, vars(file).values())), file)
+        return file if id(first) in self._being_packed else first  # which is not whole yet
 
     def _without_old_rows(self, result: Result) -> tuple[int, dict[str, Any]]:
         old, rows = self._rows, result._rows
@@ -126,6 +135,9 @@ class _Pickler(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if type(thing) is Layout:  # without its tables, which are several times the solution
             return Layout, (thing.mesh, thing.orders)
+        if type(thing) is File and (original := self._outbox.original(thing)) is not thing:
+            weakref.finalize(thing, id, original).atexit = False  # so it lives as long as its copy
+            return copy.copy, (original,)
         return NotImplemented
 
 
