@@ -28,7 +28,7 @@ dependencies:
       - tornado>=6.4
       - contourpy>=1.3
       - ipywidgets>=8.1
-      - anywidget>=0.9.13
+      - anywidget>=0.11
       - traitlets>=5.9
       - typer>=0.15.4
       - tqdm>=4.66

@@ -254,7 +254,8 @@ class Turntable {
   }
 
   drawAxes(pen, density) {
-    const size = 18 * density, [x, y] = [1.7 * size, this.canvas.height - 1.7 * size];
+    const size = Math.min(18 * density, this.canvas.height / 22);
+    const [x, y] = [1.7 * size, this.canvas.height - 1.7 * size];
     Object.assign(pen, {
       strokeStyle: "#777", fillStyle: "#777", lineWidth: 1.2 * density,
       font: `${0.7 * size}px sans-serif`, textAlign: "center", textBaseline: "middle",

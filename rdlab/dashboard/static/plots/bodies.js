@@ -21,8 +21,9 @@ const addTurntable = (plot, board) => {
 const takeBody = ({table}, changes) => {
   const own = Object.entries(changes).filter(([key]) => key.startsWith(BODY))
   // A link, or the lecturer, may have turned it. An echo of our own turning is no news.
-  if (changes.turned && !table.eye.isOurs) {
-    table.eye.angles = changes.turned
+  const {eye} = table, isNews = changes.turned && String(changes.turned) !== eye.lastTold
+  if (isNews && !eye.isOurs) {
+    Object.assign(eye, {angles: changes.turned, lastTold: String(changes.turned)})
     table.turn(0, 0)
   }
   table.show(Object.fromEntries(own.map(([key, value]) => [key.slice(BODY.length), value])))
