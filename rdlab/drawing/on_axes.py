@@ -57,7 +57,8 @@ class PictureOnAxes:
             slack = 0.01 * (high - low)
             ends = _BAR_ENDS.get((least < low - slack, most > high + slack), "both")
             place = {"cax": self._margin()} if beside is None else {"ax": beside}
-            scale = cm.ScalarMappable(**image_style(colouring))
+            is_lit = isinstance(self._raster, View)  # its image holds colours, not values
+            scale = cm.ScalarMappable(**image_style(colouring)) if is_lit else self.artists[0]
             figure.colorbar(scale, extend=ends, ticks=colouring.levels or None, **place)
 
     @property
