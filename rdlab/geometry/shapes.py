@@ -16,16 +16,10 @@ from netgen import occ
 
 from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES
-from rdlab.geometry import surfaces
+from rdlab.geometry import surfaces, traced
 from rdlab.geometry.mesh import Mesh, assemble
 from rdlab.geometry.native import from_ngsolve
 from rdlab.geometry.structured import structured_mesh, ticks
-from rdlab.geometry.traced import (
-    along_outline,
-    sizes_at_bends,
-    sizes_at_folds,
-    traced_shape,
-)
 from rdlab.model import polygons
 from rdlab.model.domain import DEFAULT_REGION, SIDES, Domain, Region
 from rdlab.readers.meshes.objects import NETGEN, SERIAL
@@ -43,7 +37,10 @@ class _UnitDomain:
         self.origin = domain.bounds[:, 0] * (domain.radius is None)
         self.low, self.high = self.place(domain.bounds.T)
         self.h = min(float(f"{domain.mesh_size / self.scale:.10g}"), 1.0)
-        self.local_sizes = sizes_at_bends(domain.tracing, self.place) if domain.tracing else []
+        self.local_sizes = (
+            traced.sizes_at_bends(domain.tracing, self.place) if domain.tracing else []
+        )
+        self.in_short_edges = False
         self.radius, self.inner_radius, self.tube_radius = (
             round((length or 0) / self.scale, 12)
             for length in (domain.radius, domain.inner_radius, domain.tube_radius)
@@ -105,11 +102,18 @@ def _sound_mesh(unit: _UnitDomain, curve_order: int) -> Mesh:
             mesh = _mesh_with_netgen(unit, curve_order)
         except Exception as error:
             fault = str(error)
-            break
+            if unit.in_short_edges or not unit.domain.tracing:
+                break
+            unit.in_short_edges = True
+            continue
+        if unit.domain.tracing and attempt >= traced.ATTEMPTS:
+            mesh = traced.straightened(mesh)
         if not (len(mesh.folded()) or _has_half_period_edge(unit, mesh) or _has_gaps(unit, mesh)):
             return mesh
-        if unit.domain.tracing and len(folded := mesh.folded()):
-            unit.local_sizes += sizes_at_folds(mesh, folded, 0.5 * 0.8**attempt)
+        if unit.domain.tracing and not unit.in_short_edges and _has_gaps(unit, mesh):
+            unit.in_short_edges = True
+        elif len(folded := mesh.folded()) and unit.domain.tracing:
+            unit.local_sizes += traced.sizes_at_folds(mesh, folded, 0.5 * 0.8**attempt)
         else:
             unit.h *= 0.85
         if len(mesh) > 100_000:
@@ -156,12 +160,13 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
     for axis in dict.fromkeys(domain.periodic):
         _join(unit, sides, axis)
     geometry = occ.OCCGeometry(shape, dim=domain.space_dimension)
-    generated = geometry.GenerateMesh(maxh=unit.h, **SERIAL)
+    options = traced.mesher_options(unit.local_sizes) if domain.tracing else {}
+    generated = geometry.GenerateMesh(maxh=unit.h, **SERIAL, **options)
     if not len(generated.Elements2D() if domain.dimension == 2 else generated.Elements3D()):
         raise RuntimeError("it made no elements")
     native = ngsolve.Mesh(generated)
     if domain.tracing:
-        return along_outline(from_ngsolve(native), domain.tracing, unit.place, curve_order)
+        return traced.along_outline(from_ngsolve(native), domain.tracing, unit.place, curve_order)
     if not domain.radius:
         return from_ngsolve(native)
     native.Curve(curve_order)
@@ -179,7 +184,7 @@ def _mesh_with_netgen(unit: _UnitDomain, curve_order: int) -> Mesh:
 def _outline(unit: _UnitDomain) -> Any:
     domain = unit.domain
     if domain.tracing:
-        return traced_shape(domain.tracing, unit.place)
+        return traced.traced_shape(domain.tracing, unit.place, unit.in_short_edges)
     if domain.radius:
         whole = _round_shape(unit, unit.radius)
         return whole - _round_shape(unit, unit.inner_radius) if unit.inner_radius else whole

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from rdlab.model.tracing import Tracing
 Place = Callable[[np.ndarray], np.ndarray]
 Sizes = list[tuple[np.ndarray, float]]  # places, each with the element size there
 
+ATTEMPTS = 5  # to refine away the elements that fold
+_SHORT_EDGE = 12  # points
 _TURN = 0.8  # radians that the outline may turn along one element
 
 
@@ -40,6 +43,17 @@ def sizes_at_folds(mesh: Mesh, folded: np.ndarray, share: float) -> Sizes:
     return list(zip(places.reshape(-1, 2), sizes, strict=True))
 
 
+def straightened(mesh: Mesh) -> Mesh:
+    """Where elements fold at any size, as in a cusp."""
+    if not mesh.curving:
+        return mesh
+    kept = ~np.isin(mesh.curving.elements, mesh.folded())
+    curving = Curving(
+        mesh.curving.elements[kept], mesh.curving.degree, mesh.curving.displacement[kept]
+    )
+    return replace(mesh, curving=curving if kept.any() else None)
+
+
 def mesher_options(sizes: Sizes) -> dict[str, Any]:
     parameters = meshing.MeshingParameters()
     for (x, y), size in sizes:
@@ -47,20 +61,28 @@ def mesher_options(sizes: Sizes) -> dict[str, Any]:
     return {"mp": parameters, "curvaturesafety": 0.5, "grading": 0.5}
 
 
-def traced_shape(tracing: Tracing, place: Place) -> Any:
-    """Each edge is named by the number of its arc."""
+def traced_shape(tracing: Tracing, place: Place, in_short_edges: bool) -> Any:
+    """Each edge is named by the number of its arc.
+
+    With long edges OpenCascade may misjudge the area of a thin face, and Netgen then gives up.
+    """
     from scipy.spatial import KDTree
 
-    def edge(arc: Arc) -> Any:
-        points = [occ.Pnt(x, y, 0) for x, y in place(arc.points).tolist()]
+    def edges(arc: Arc) -> list[Any]:
+        count = (len(arc.points) - 1) // _SHORT_EDGE + 1 if in_short_edges else 1
+        cuts = np.linspace(0, len(arc.points) - 1, count + 1).astype(int)
+        return [edge(arc.points[start : stop + 1]) for start, stop in pairwise(cuts)]
+
+    def edge(through: np.ndarray) -> Any:
+        points = [occ.Pnt(x, y, 0) for x, y in place(through).tolist()]
         if len(points) == 2:
             return occ.Segment(*points)
-        is_closed = np.array_equal(arc.points[0], arc.points[-1])
+        is_closed = np.array_equal(through[0], through[-1])
         return occ.SplineInterpolation(points[:-1] if is_closed else points, is_closed)
 
     plane = occ.WorkPlane().MoveTo(-2, -2).Rectangle(5, 5).Face()
     faces = [
-        occ.Face(plane, [occ.Wire(list(map(edge, ring))) for ring in piece])
+        occ.Face(plane, [occ.Wire([each for arc in ring for each in edges(arc)]) for ring in piece])
         for piece in tracing.pieces
     ]
     shape = occ.Compound(faces) if len(faces) > 1 else faces[0]

@@ -355,8 +355,11 @@ class Domain(Table):
         return self
 
     def _check_outline(self) -> None:
-        if self.tracing and self.tracing.area <= 0:
-            raise ProblemError("Its outline encloses nothing. Make the domain wider.")
+        try:
+            if self.tracing and self.tracing.area <= 0:
+                raise ProblemError("Its outline encloses nothing. Make the domain wider.")
+        except ProblemError as error:
+            raise ProblemError(error.reason, "image" if self.image else "inside") from None
 
     def _check_mesh(self) -> Self:
         kind = "A mesh" if self.file else "A geometry"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -29,8 +30,10 @@ _FINEST_PICTURE = 600  # pixels along a side; a larger one is followed no more c
 _SPECK = 12  # the area of an island or a hole that is left out
 _SHORTEST_LINE = 12
 _CELLS = 701  # along each side. Odd, so that a disk in its square touches the frame at no node.
+_GRAZING = 0.2
 _MOST_RINGS, _MOST_POINTS = 300, 20_000
 _FAINTEST = 0.05  # contrast
+_SIMPLER = "Use a simpler one: for a photograph, blur it or trace it first."
 _ORDER = ("outer", "inner", "left", "right", "bottom", "top")
 
 
@@ -166,7 +169,7 @@ def of_inequality(inequality: Inequality, box: Box) -> Tracing:
         return values == 1
 
     # With 0.6, parts that meet only in a point stay apart.
-    found = _rings(ticks, holds(np.stack(np.meshgrid(*ticks), axis=-1)) - 0.6)
+    found = _rings(ticks, _nodes_inside(ticks, holds) - 0.6)
     found = _without_specks(found, ticks, box, "the inequality")
     if not found:
         raise ProblemError(
@@ -179,6 +182,19 @@ def of_inequality(inequality: Inequality, box: Box) -> Tracing:
     return _tracing(
         pieces, ticks, box, 2 * _PICTURE_MISFIT if has_data else _FORMULA_MISFIT, "inside"
     )
+
+
+def _nodes_inside(ticks: list[np.ndarray], holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """(row, column). Where the border only grazes the frame, the domain is cut through."""
+    grid = np.stack(np.meshgrid(*ticks), axis=-1)
+    inside = holds(grid)
+    for side in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
+        is_wide = holds(np.clip(grid[side], _GRAZING, grid[-1, -1] - _GRAZING))
+        changes = np.flatnonzero(np.diff(is_wide)) + 1
+        for start, stop in pairwise(changes):
+            if not is_wide[start] and inside[side][start - 1 : stop + 1].all():
+                inside[side][start:stop] = False
+    return inside
 
 
 def _on_the_border(ring: np.ndarray, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -211,6 +227,10 @@ def _without_specks(
     least = np.clip(1e-3 * len(ticks[0]) * len(ticks[1]), 1, _SPECK)
     kept = [[r for r in piece if area(r) >= least] for piece in pieces if area(piece[0]) >= least]
     lost = [ring for piece in pieces for ring in piece if least / 4 <= area(ring) < least]
+    if (count := sum(map(len, kept))) > _MOST_RINGS:
+        raise ProblemError(
+            f"It has {count} islands and holes, and {_MOST_RINGS} are allowed. {_SIMPLER}"
+        )
     if lost and kept:
         doubt(
             f"{len(lost)} islands or holes of {source} are too small to outline, and are left out: "
@@ -224,10 +244,6 @@ def _tracing(
     pieces: list[Piece], ticks: list[np.ndarray], box: Box, misfit: float, key: str
 ) -> Tracing:
     frame = np.array([(0, along[-1]) for along in ticks])
-    simpler = "Use a simpler one: for a photograph, blur it or trace it first."
-    if (count := sum(map(len, pieces))) > _MOST_RINGS:
-        message = f"It has {count} islands and holes, and {_MOST_RINGS} are allowed. {simpler}"
-        raise ProblemError(message, key)
 
     def smoothed(piece: Piece, misfit: float, setback: float | None) -> tuple[Ring, ...]:
         return tuple(
@@ -245,7 +261,7 @@ def _tracing(
     for way in ways:
         found = Tracing(tuple(smoothed(piece, *way) for piece in pieces))
         if found.point_count > _MOST_POINTS:
-            raise ProblemError(f"Its outline is too long and ragged to mesh. {simpler}", key)
+            raise ProblemError(f"Its outline is too long and ragged to mesh. {_SIMPLER}", key)
         if (where := outlines.crossing(found.rings)) is None:
             return Tracing(
                 tuple(tuple(tuple(map(placed, ring)) for ring in piece) for piece in found.pieces)

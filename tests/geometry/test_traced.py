@@ -91,9 +91,11 @@ def test_a_narrow_bridge_and_a_sharp_lake():
 
 
 def test_what_is_too_small_to_outline_is_named():
-    with pytest.warns(AccuracyWarning, match=r"1 islands or holes .* at \(3.5\d*, 1[.\d]*\)"):
+    with pytest.warns(
+        AccuracyWarning, match=r"1 islands or holes .* at \(3.(5|49)\d*, (1|0.99)[.\d]*\)"
+    ):
         problem_on(drawn(lambda x, y: (x < 2) | (np.hypot(x - 3.5, y - 1) < 0.017)))
-    with pytest.warns(AccuracyWarning, match=r"a line too thin .* at \(1.\d+, 0.\d+\)"):
+    with pytest.warns(AccuracyWarning, match=r"a line too thin .* at \(1.5\d*, 1.0\d*\)"):
         problem_on(drawn(lambda x, y: (x < 3) & (abs(x - y - 0.5) > 0.004)))
 
 
@@ -117,6 +119,10 @@ def test_regions_and_a_picture_in_the_same_frame():
         ("x^2 + y^2 > 0.1", 4 - 0.1 * np.pi, 1e-7),
         ("(x^2 + y^2)^2 < 0.9*(x^2 - y^2)", 0.9, 1e-4),
         ("x*y > 0", 2, 1e-3),
+        ("hypot(x - 0.9, y - 0.6) > 0.1", 4 - 0.01 * np.pi, 1e-4),
+        ("abs(x)^0.5 + abs(y)^0.5 < 1", 2 / 3, 2e-3),
+        ("y < 0.9*exp(-(x/0.02)^2)", 2 + 0.018 * np.pi**0.5, 1e-5),
+        ("y < sin(5*x)", 2, 1e-4),
         ("x < 5", 4, 1e-12),
     ],
 )

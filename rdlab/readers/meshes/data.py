@@ -64,7 +64,7 @@ class MeshData:
 
 def mesh_data(file: File) -> MeshData:
     is_scan = file.lower().removesuffix(".gz").endswith(reading.SCANS)
-    with reading.explained(file):
+    with reading.explained(file), np.errstate(all="ignore"):
         raw = _checked(reading.read(file))
         is_surface = raw.points.shape[1] > max(block.dimension for block in raw.blocks)
         raw, merged = in_simplices(raw), raw.points[:0]
