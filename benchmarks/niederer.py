@@ -28,7 +28,7 @@ def slab(model: str, h: float, order: int, step: float) -> rd.Problem:
         cell={"file": model},
         species={"V": {"diffusion": ACROSS, "initial": -85.23}},
         stimulus=[{"species": "V", "amount": f"35.714*{cube}", "duration": 2}],
-        time={"end": 100, "step": step, "scheme": "sbdf2", "save_every": 100, "estimate_every": 10},
+        time={"end": 100, "step": step, "scheme": "sbdf3", "save_every": 100, "estimate_every": 10},
         space={"order": order},
         activation={"species": "V", "level": 0},
     )

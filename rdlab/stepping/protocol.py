@@ -7,6 +7,8 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+_IN_CACHE = 15_000  # numbers
+
 Anchor = tuple[float, float, np.ndarray]  # (c, t, u) stands for c L(t, u)
 
 
@@ -63,8 +65,13 @@ class Step(NamedTuple, Generic[Solved]):
 
 
 def combine(factors: Sequence[float], arrays: Sequence[np.ndarray]) -> np.ndarray:
-    total = factors[0] * arrays[0]
-    for factor, array in zip(factors[1:], arrays[1:], strict=True):
-        if factor:
-            total += factor * array
+    """Piece by piece, so that the partial sums stay in the processor's cache."""
+    total = np.empty(arrays[0].shape)
+    flat, *terms = (array.ravel() for array in (total, *arrays))
+    for start in range(0, total.size, _IN_CACHE):
+        piece = slice(start, start + _IN_CACHE)
+        partial_sum = np.multiply(factors[0], terms[0][piece], out=flat[piece])
+        for factor, term in zip(factors[1:], terms[1:], strict=True):
+            if factor:
+                partial_sum += factor * term[piece]
     return total

@@ -101,7 +101,9 @@ class BatchedSystem:
         nonlinear = [group for group in unsteady if group.operator.diffusivity.nonlinear]
 
         def sweep(state: np.ndarray) -> BatchedStage:
-            stage = replace(start, value=start.value.copy(), solves=list(start.solves))
+            stage = start
+            if nonlinear:  # then there are several sweeps
+                stage = replace(start, value=start.value.copy(), solves=list(start.solves))
             for group in nonlinear:
                 self._diffuse(stage, group, weight, [], state)
             if kinetics.stiff:
