@@ -8,7 +8,9 @@ SECTIONS = (
     "peers",
     "thin_front",
     "cardiac",
+    "presets",
     "scaling",
+    "growth",
     "startup",
     "dense_kernel",
 )
