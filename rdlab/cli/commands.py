@@ -128,7 +128,12 @@ def export(
     options = {"field": field or None, "t": t, "resolution": resolution, "fps": fps, "flux": flux}
     view = {"plane": _plane(plane), "level": level or None, "angles": angles}
     for target in targets:
-        result.export(target, overwrite=overwrite, **options, **view)
+        try:
+            result.export(target, overwrite=overwrite, **options, **view)
+        except ProblemError as error:
+            if target.name in str(error):
+                raise
+            raise ProblemError(f"Cannot write {target}. {error}") from None
         say(f"Wrote {target}.")
     if result.times[-1] < result.problem.time.end * (1 - 1e-9):
         say(f"The run has reached t = {result.times[-1]:g} of {result.problem.time.end:g}.", True)

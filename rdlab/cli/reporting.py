@@ -49,7 +49,8 @@ def summary(result: Result, seconds: float) -> str:
     ]
     if problem.numerics.adapts_mesh:
         fewest, most = history["elements"].min(), history["elements"].max()
-        lines.append(f"The mesh adapted, with {fewest:,} to {most:,} elements on the way.")
+        if fewest < most:
+            lines.append(f"The mesh adapted, with {fewest:,} to {most:,} elements on the way.")
     for name, species in list(problem.species.items())[:_MOST_SPECIES]:
         is_known = species.exact is not None
         error = f", L2 error {result.error(name):.3g}" if is_known else ""

@@ -65,6 +65,18 @@ def test_a_thin_layer_resists(domain, diffusion, flux):
         rd.Simulation(typed.replace({"domain.h": 0.17}))
 
 
+@pytest.mark.parametrize(
+    ("symmetry", "mass"), [("cylindrical", np.pi / 4), ("spherical", (np.pi / 4) ** 1.5)]
+)
+def test_data_are_checked_in_the_measure_of_a_symmetry(symmetry, mass):
+    radius = {"shape": "interval", "x": [0, 3], "h": 1, "symmetry": symmetry}
+    start = rd.Simulation(problem(radius, initial="exp(-4*x^2)"), warn=False).result
+    assert start.integral("u") == pytest.approx(mass, rel=1e-3)
+    assert not start.warnings
+    with pytest.warns(rd.AccuracyWarning, match="misses part of species.u.initial"):
+        rd.Simulation(problem(radius, initial=SPIKE))
+
+
 @pytest.mark.parametrize("plain", ["300", "300*(x > 0.9)"])
 def test_a_small_feature_is_not_lost_beside_a_large_plain(plain):
     hump = "exp(-((x - 0.3137)^2 + (y - 0.61)^2)/1e-6)"

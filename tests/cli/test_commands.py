@@ -68,6 +68,7 @@ def test_run_resume_and_export(rdlab):
     assert table["mass.u"].tolist() == pytest.approx(np.exp(-2 * table["t"]).tolist(), rel=1e-4)
     rdlab("export run.h5 u.png --time 0.25 --field u --field order --resolution 50")
     assert Image.open("u.png").format == "PNG"
+    assert "Cannot write u.vtu" in rdlab("export run.h5 u.vtu --resolution 200", status=2)
     rdlab("run heat.toml --out run.h5 --overwrite")
     assert rd.open("run.h5").times[-1] == 0.5
 

@@ -17,6 +17,7 @@ from rdlab.geometry import simplex
 from rdlab.geometry.bisection import Leaves
 from rdlab.geometry.refined import positions, sides_on_roots
 from rdlab.model.data_fields import DataField
+from rdlab.model.symmetry import orbits
 from rdlab.space import reference
 from rdlab.space.layout import Quadrature
 
@@ -64,6 +65,14 @@ class Cells(NamedTuple):
         edges = edges @ first.jacobians[self.roots].swapaxes(1, 2)
         squares = abs(np.linalg.det(edges @ edges.swapaxes(1, 2)))
         return np.sqrt(squares) / math.factorial(self.dimension)
+
+    def means(self, values: np.ndarray, rule: reference.Rule) -> np.ndarray:
+        """Of values (field, cell, point), weighted as the `measures` are."""
+        first = self.leaves.first
+        if not first.symmetry or self.dimension < first.dimension:
+            return values @ rule.weights
+        weights = rule.weights * orbits(first.symmetry, self.places(rule.points)[..., 0])
+        return np.vecdot(values, weights) / weights.sum(axis=1)
 
     def centre(self, number: int) -> np.ndarray:
         middle = np.full((1, self.dimension), 1 / (self.dimension + 1))
@@ -147,7 +156,7 @@ class FieldSet:
 
     def totals(self, cells: Cells, rule: reference.Rule) -> np.ndarray:
         """The integrals (field, cell) by this rule."""
-        parts = [self.at(batch, rule.points) @ rule.weights for batch in _batches(cells, rule)]
+        parts = [batch.means(self.at(batch, rule.points), rule) for batch in _batches(cells, rule)]
         return np.hstack(parts) * cells.measures
 
     def _noise(self, cells: Cells, rule: reference.Rule, values: np.ndarray) -> np.ndarray:
@@ -176,7 +185,7 @@ class FieldSet:
         first = cells.leaves.first
         noise = _WOBBLE if first.is_surface and first.curving else _ROUNDING
         sizes = abs(values) + noise * abs(self.levels[:, None, None])
-        means = [f @ rule.weights for f in (sizes, values, sizes**2, abs(misses), misses**2)]
+        means = [cells.means(f, rule) for f in (sizes, values, sizes**2, abs(misses), misses**2)]
         return np.array(
             [*(np.array(means) * cells.measures), values.min(axis=2), values.max(axis=2)]
         )

@@ -19,7 +19,7 @@ from rdlab.results.destination import as_path
 
 Columns = Mapping[str, str | Sequence[str]]
 
-_ALIASES = {"t": ("time",), "x": ("position", "distance")}
+_ALIASES = {"t": ("time",), "x": ("position", "distance", "radius")}
 _UNITS = re.compile(r"\s*(\(.*\)|\[.*\])$")
 _REPLICATE = r"[ _.\-]*(rep(licate)?[ _.\-]*)?\d+"
 

@@ -181,6 +181,7 @@ def lattice_values(layout: Layout, state: np.ndarray) -> np.ndarray:
 class _FromFrames:
     """One species of a sum of frames, as a function of the place."""
 
+    __name__ = "restart"  # as messages and run files call it
     parts: tuple[tuple[float, Frame], ...]
     species: int
 
