@@ -14,7 +14,7 @@ import numpy as np
 import rdlab as rd
 from benchmarks.as_typed.cases import case
 from benchmarks.as_typed.finite_volumes import reference
-from benchmarks.as_typed.trials import Trial, coarse_settings, trial
+from benchmarks.as_typed.trials import Trial, coarse_settings, trial, true_error
 from rdlab.space.linear.facet_solvers import load_in_advance
 
 _LARGEST_FIXED_DISK = 25  # lengths; a fixed mesh of a larger one is either hopeless or slow
@@ -71,6 +71,23 @@ def _summarise(name: str, outcomes: list[Trial], costs: list[float]) -> None:
     )
 
 
+def asked(seeds: Sequence[int]) -> None:
+    """The true error of `accuracy=`, as a share of what was asked for."""
+    shares: dict[float, list[float]] = {1e-2: [], 1e-3: []}
+    for seed in seeds:
+        typed = case(seed)
+        truth, line = reference(typed), f"{seed} {typed.family} {typed.shape}"
+        for accuracy, found in shares.items():
+            begun = time.process_time()
+            result = rd.solve(typed.problem(), progress=False, accuracy=accuracy)
+            seconds = time.process_time() - begun
+            found.append(true_error(typed, truth, result) / accuracy)
+            line += f"; {found[-1]:.2f} of {accuracy:g} in {seconds:.1f} s"
+        print(line, flush=True)
+    for accuracy, found in shares.items():
+        print(f"{accuracy:g}: median {np.median(found):.2f}, largest {max(found):.2f}")
+
+
 def ring(seeds: Sequence[int]) -> None:
     """The cost of a thin bistable ring in a square, and in one of 100 times the area."""
     species = {
@@ -91,7 +108,7 @@ def ring(seeds: Sequence[int]) -> None:
 
 
 def main() -> None:
-    sections = {"generated": generated, "ring": ring}
+    sections = {"generated": generated, "asked": asked, "ring": ring}
     parser = argparse.ArgumentParser("python -m benchmarks.as_typed")
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(sections)}; by default all")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
