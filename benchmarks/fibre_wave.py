@@ -78,16 +78,13 @@ def main() -> None:
     start = time.process_time()
     found = rd.solve(problem, progress=False).activation(points)
     print(f"{len(triangles):,} triangles, {time.process_time() - start:.0f} CPU seconds")
-    print(
-        f"{np.isfinite(found).mean():.1%} of the points are reached, the last at {np.nanmax(found):.2f}"
-    )
+    print(f"{np.isfinite(found).mean():.1%} of the points reached by {np.nanmax(found):.2f}")
     fibres = source.cell_data_dict[options.field]["triangle"].astype(float)
     turned = np.cross(fibres, np.cross(*np.diff(points[triangles], axis=1).swapaxes(0, 1)))
     for name, directions in (("these fibres", fibres), ("fibres across them", turned)):
         misses = abs(found - reference(points, triangles, directions))
-        print(
-            f"off linear elements with {name} by {np.nanmean(misses):.2f}, at most {np.nanmax(misses):.2f}"
-        )
+        mean, most = np.nanmean(misses), np.nanmax(misses)
+        print(f"off linear elements with {name} by {mean:.2f}, at most {most:.2f}")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from rdlab.space import reference, threads
 from rdlab.space.points import Points
 
 _POINTS_IN_CACHE = 12_000  # temporaries of this size stay in the processor's cache
+_POINTS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,10 @@ class Block:
 
     @cached_property
     def _curved_mass(self) -> np.ndarray:
-        return Batch(self, slice(None), Quadrature(self.mesh.density_degree)).masses()
+        exact = Quadrature(self.mesh.density_degree)
+        size = max(_POINTS_AT_ONCE // len(exact.rule(self.mesh.dimension, self.order).weights), 1)
+        rows = (slice(start, start + size) for start in range(0, len(self.elements), size))
+        return np.concatenate([Batch(self, some, exact).masses() for some in rows])
 
 
 class Batch(Points):
