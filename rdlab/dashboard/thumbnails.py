@@ -43,7 +43,6 @@ _MOMENTS = {
     "porous_fisher": 0.6,
     "reentry": 0.83,
     "scroll_wave": 0.6,
-    "sheet_spiral": 0.5,
     "sir": 0.66,
     "sphere_spots": 2 / 3,
     "torus_stripes": 8 / 15,

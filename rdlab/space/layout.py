@@ -21,6 +21,7 @@ from rdlab.space.points import Points
 
 _POINTS_IN_CACHE = 12_000  # temporaries of this size stay in the processor's cache
 _POINTS_AT_ONCE = 100_000
+_MASS_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,14 @@ class Block:
         self.modes = reference.modes(mesh.dimension, order)
         self.span = slice(start, start + len(elements) * self.modes)
         self.volumes = mesh.volumes[elements]
+        self._whole: dict[Quadrature, Batch] = {}
+
+    def whole(self, quadrature: Quadrature) -> Batch:
+        """All elements as one batch. A curved one is kept, as its maps are costly."""
+        batch = self._whole.get(quadrature) or Batch(self, slice(None), quadrature)
+        if self.curved:
+            self._whole[quadrature] = batch
+        return batch
 
     def view(self, vectors: np.ndarray) -> np.ndarray:
         """This block's part of (..., dof), as (..., element, mode)."""
@@ -250,9 +259,16 @@ class Layout:
         """The same functions at other orders. Each element keeps its mass."""
         moved = target.packed(self.padded(vectors))
         if not self.mesh.is_even:  # there the higher modes hold some of the mass
-            lost = self.element_masses(vectors) - target.element_masses(moved)
-            moved[..., target.starts] += lost / target.integrals[target.starts]
+            target.restore_masses(moved, self.element_masses(vectors))
         return moved
+
+    def restore_masses(self, vectors: np.ndarray, masses: np.ndarray) -> None:
+        """In place. Rounding is left alone on a constant, or an unstable state would not rest."""
+        shifts = (masses - self.element_masses(vectors)) / self.integrals[self.starts]
+        means, slopes = vectors[..., self.starts], vectors.copy()
+        slopes[..., self.starts] = 0
+        is_rounding = (self.largest(slopes) == 0) & (abs(shifts) < _MASS_ROUNDING * abs(means))
+        vectors[..., self.starts] += np.where(is_rounding, 0, shifts)
 
     @cached_property
     def integrals(self) -> np.ndarray:

@@ -25,8 +25,7 @@ def transfer(source: Layout, vectors: np.ndarray, target: Layout) -> np.ndarray:
     padded = between(old, source.padded(vectors, order), new)
     moved = target.packed(padded)
     if not source.mesh.is_even:  # there the higher modes hold some of the mass
-        lost = _due_masses(source, vectors, target.mesh, padded) - target.element_masses(moved)
-        moved[..., target.starts] += lost / target.integrals[target.starts]
+        target.restore_masses(moved, _due_masses(source, vectors, target.mesh, padded))
     return moved
 
 

@@ -109,6 +109,17 @@ def test_an_axial_run_is_a_cylinder(flow):
     assert result.problem.domain.volume == pytest.approx(2 * np.pi / 3)
 
 
+@pytest.mark.long
+def test_an_unstable_state_other_than_zero_rests_ahead_of_a_front():
+    def invaded(reaction, initial):
+        domain, r = {**RADIUS, "x": [0, 100]}, np.linspace(0, 100)
+        return solve(domain, 40, diffusion=1, reaction=reaction, initial=initial).sample("u", r)
+
+    mirrored = 1 - invaded("-u*(1 - u)", "1 - exp(-x^2)")
+    assert abs(mirrored[-1]) < 1e-12
+    assert mirrored == pytest.approx(invaded("u*(1 - u)", "exp(-x^2)"), abs=2e-3)
+
+
 def test_the_modes_of_a_ball():
     walls = {"all": {"value": 0}}
     [state] = rd.stability(problem(RADIUS, 1, diffusion=1, reaction="u", boundary=walls))

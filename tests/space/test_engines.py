@@ -12,6 +12,8 @@ DOMAINS = {
     "strip": {"shape": "rectangle", "x": [0, 1], "y": [0, 1], "h": 0.35, "periodic": ["y"]},
     "disk": {"shape": "disk", "radius": 1, "h": 0.8},
     "box": {"shape": "box", "x": [0, 1], "y": [0, 1], "z": [0, 1], "h": 0.9},
+}
+MAPPED = {
     "dome": {"shape": "sphere", "radius": 1, "z": [0.5, 1], "h": 1},
     "radius": {"shape": "interval", "x": [0, 1], "h": 0.2, "symmetry": "spherical"},
     "axial": {"shape": "rectangle", "x": [0, 1], "y": [0, 1], "h": 0.7, "symmetry": "axial"},
@@ -69,11 +71,11 @@ def assert_engines_agree(problem, **start):
         assert miss < share * native.estimates[name].max() + 1e-11
 
 
-@pytest.mark.parametrize("domain", DOMAINS)
+@pytest.mark.parametrize("domain", DOMAINS | MAPPED)
 @pytest.mark.parametrize("kind", SPECIES)
 def test_with_random_orders(kind, domain):
     problem = rd.Problem(
-        domain=DOMAINS[domain], species=SPECIES[kind], time={"end": 1, "step": 0.01}
+        domain=(DOMAINS | MAPPED)[domain], species=SPECIES[kind], time={"end": 1, "step": 0.01}
     )
     mesh = build_mesh(problem)
     orders = np.random.default_rng(0).integers(0, 2 if domain == "box" else 4, len(mesh))

@@ -44,7 +44,7 @@ def _flux(system: BatchedSystem, stage: BatchedStage, found: Recovered) -> np.nd
     squares = np.empty((len(found.own), len(mesh)))
     for number, part in enumerate(found.mixed.skeleton.parts):
         block = part.block
-        batch = Batch(block, slice(None), Quadrature(2 * (part.order - block.order)))
+        batch = block.whole(Quadrature(2 * (part.order - block.order)))
         tensors = operator.tensors(batch, stage.t, stage.value, system.equations.floors)
         simple = not (block.curved or operator.diffusivity.varies_inside)
         if simple and operator.diffusivity.scalar and system.mixed:
