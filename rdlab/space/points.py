@@ -16,6 +16,7 @@ from rdlab.model import symmetry
 from rdlab.space import reference
 
 _MANY_POINTS = 5000
+_OVERSHOOT = 1e-8  # of the extent; more than this is no overshoot, as `bounds` are only sampled
 
 
 class Points:
@@ -103,7 +104,8 @@ class Points:
         if self.mesh.is_surface and self.mesh.curving:  # or acos(z) could fail at a sphere's pole
             inset = 1e-12 * self.mesh.extent
             for axis, (low, high) in zip(axes, self.mesh.bounds, strict=True):
-                axis.clip(low + inset, high - inset, out=axis)
+                held = axis.clip(low + inset, high - inset)
+                np.copyto(axis, held, where=abs(held - axis) < _OVERSHOOT * self.mesh.extent)
         refinement = self.mesh.refinement
         roots = refinement.roots[self.elements] if refinement else self.elements
         numbers = {REGION: self._regions, ELEMENT: roots[:, None]}

@@ -260,6 +260,7 @@ def test_bad_shapes_name_their_key(domain, key):
         problem(domain, diffusion=1)
 
 
+@pytest.mark.long
 def test_formulas_that_only_just_hold_on_the_sphere():
     typed = problem(SPHERE, initial="x^2 + y^2 + z^2")
     result = rd.Simulation(typed.replace({"domain.h": 0.6})).result

@@ -47,6 +47,7 @@ def test_a_sphere_soaks_as_in_cranks_series(space):
     assert result.flux("u", r)[:, 0] == pytest.approx(-slopes, abs=5e-3)
 
 
+@pytest.mark.long
 def test_a_cylinder_soaks_as_in_cranks_series(tmp_path):
     typed, r = problem({**RADIUS, "symmetry": "cylindrical"}, 0.1, **SOAKING), np.linspace(0, 1)
     rd.Simulation(typed, tmp_path / "run.h5").run(until=0.05)

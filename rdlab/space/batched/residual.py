@@ -18,7 +18,7 @@ from rdlab.space.batched import elements
 from rdlab.space.batched.diffusion import DiffusionSolution
 from rdlab.space.batched.recovery import Recovered
 from rdlab.space.batched.skeleton import Skeleton
-from rdlab.space.layout import Batch, Quadrature
+from rdlab.space.layout import Quadrature
 from rdlab.space.points import transform
 from rdlab.space.protocol import RESIDUAL_PARTS, System
 
