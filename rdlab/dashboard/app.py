@@ -214,7 +214,8 @@ class Dashboard:
             self._usual_page_for = session.loads, self._is_small
             is_plain = self._is_small or gallery.is_about_its_pattern(session.problem)
             session.look(usual_page="picture" if is_plain else "lab")
-            if session.view.shown_page == "picture" and not self._header.shows_more:
+            is_brief = self._is_narrow or session.view.shown_page == "picture"
+            if is_brief and not self._header.shows_more:
                 self._sidebar.open_first()
 
 

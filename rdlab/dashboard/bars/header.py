@@ -48,9 +48,9 @@ class Header:
             self._session.look(theme=value)
         elif name == "page" and value in VIEWS:
             self._session.look(page=value)
-        if name in ("page", "more"):
+        if name == "more" or (name, value) == ("page", "picture"):
             self.shows_more = name == "more" and bool(value)
-            if not self.shows_more and value in (False, "picture"):
+            if not self.shows_more:
                 self._on_brief()
         self._session.wake()
         self.refresh()

@@ -60,7 +60,7 @@ class FieldMap(Panel):
             limits, strays = self._scale(scene.run, quantity).fit_most(values)
             colouring, lines = quantity.colouring(limits), list(map(Curve.of, picture.lines))
             if not quantity.has_a_row_for_each_species:
-                notes += [about_stray(value, limits, scene) for value in strays]
+                notes.append(about_strays(strays, scene))
             if twin:
                 notes.append(f"dashed: {scene.twin_label}")
                 lines.append(_outlined(_contour(raster, twin.values, limits), "white", dashed=True))
@@ -160,13 +160,16 @@ class SpaceTime(Panel):
         self.plot.label(f"{_map_title(scene.quantity)} in space and time", (raster.axes[0], "t"))
 
 
-def about_stray(value: float, limits: Limits, scene: Scene) -> str:
-    """Of an extreme that the colour bar leaves out."""
+def about_strays(values: list[float], scene: Scene) -> str:
+    """Of the extremes that the colour bar leaves out, if there are any."""
     frame, name = scene.frame, scene.quantity.name
-    if value < 0 and name in frame.problem.species and _stays_positive(frame, name):
-        return f"numerical undershoot to {value:.3g} in a few pixels"
-    way = "down" if value < limits[0] else "up"
-    return f"a few pixels are off the colour bar, {way} to {value:.3g}"
+
+    def described(value: float) -> str:
+        is_wrong = value < 0 and name in frame.problem.species and _stays_positive(frame, name)
+        return f"{value:.3g} (numerical undershoot)" if is_wrong else f"{value:.3g}"
+
+    listed = " and ".join(map(described, values))
+    return listed and f"a few pixels are off the colour bar: {listed}"
 
 
 def _stays_positive(frame: Frame, species: str) -> bool:

@@ -66,7 +66,7 @@ class FieldInSpace(Panel):
             picture = Picture.of(raster, quantity, scene.moment)
             limits, strays = self._scale(scene.run, quantity, False).fit_most(picture.values)
             if not quantity.has_a_row_for_each_species:
-                notes += [field_plots.about_stray(value, limits, scene) for value in strays]
+                notes.append(field_plots.about_strays(strays, scene))
         picture = picture.on_scale(limits)
         if np.isnan(picture.values).any():
             notes.append("grey where it has no value")

@@ -58,6 +58,8 @@ page.addEventListener("keydown", (event) => {
 })
 addEventListener("pointerdown", () => clearInterval(focusTimer))
 
+if (data.shown.served) page.role = "main"
+
 // Panel's page has no such line, and without it a phone lays the page out as a desktop would.
 if (data.shown.served && !document.querySelector("meta[name=viewport]"))
   document.head.append(Object.assign(document.createElement("meta"), {

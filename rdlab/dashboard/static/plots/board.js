@@ -34,10 +34,12 @@ const chartReading = ({spec, frame}, [column, row]) => {
   const written = (name, value) => `${name} = ${numeral(value, 4)}`
   if (spec.readsPlace) return [written(xName, at), written(yName, height)]
   const bars = spec.bars ? [{x: spec.bars.x, y: spec.bars.heights}] : []
-  const found = [...bars, ...(spec.curves ?? [])].flatMap(({x, y, label, dots}) => {
+  const isGuide = ({x, dashed}) => dashed && x.length === 2
+  const curves = (spec.curves ?? []).filter((curve) => !(curve.dots || isGuide(curve)))
+  const found = [...bars, ...curves].flatMap(({x, y, label}) => {
     const nearest = x.reduce((best, place, n) => Math.abs(place - at) < Math.abs(x[best] - at) ? n : best, 0)
     const isNear = Math.abs(frame.across(x[nearest]) - column) < frame.width / 10
-    return isNear && !dots && Number.isFinite(y[nearest]) ? [[label || yName, x[nearest], y[nearest]]] : []
+    return isNear && Number.isFinite(y[nearest]) ? [[label || yName, x[nearest], y[nearest]]] : []
   })
   const values = found.slice(0, MOST_READINGS).map(([name, , value]) => written(name, value))
   return found.length ? [written(xName, found[0][1]), ...values] : []
