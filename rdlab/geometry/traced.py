@@ -12,8 +12,8 @@ from netgen import meshing, occ
 
 from rdlab.geometry import simplex
 from rdlab.geometry.mesh import Curving, Mesh
-from rdlab.model.outlines import Arc
-from rdlab.model.tracing import Tracing
+from rdlab.model.traced.outlines import Arc
+from rdlab.model.traced.tracing import Tracing
 
 Place = Callable[[np.ndarray], np.ndarray]
 Sizes = list[tuple[np.ndarray, float]]  # places, each with the element size there

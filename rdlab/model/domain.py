@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from rdlab import limits
 from rdlab.errors import ProblemError, suggest
 from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
-from rdlab.model import outlines, polygons, symmetry, tracing
+from rdlab.model import polygons, symmetry
 from rdlab.model.round_shapes import RoundShape
 from rdlab.model.table import (
     FrozenDict,
@@ -25,7 +25,8 @@ from rdlab.model.table import (
     Whole,
     formula,
 )
-from rdlab.model.tracing import Inequality, Tracing
+from rdlab.model.traced import outlines, tracing
+from rdlab.model.traced.tracing import Inequality, Tracing
 from rdlab.readers import pictures
 from rdlab.readers.attachments import File, attach
 from rdlab.readers.meshes import objects

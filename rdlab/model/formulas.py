@@ -15,7 +15,7 @@ from rdlab.formulas.tensors import is_matrix
 from rdlab.formulas.tree import DEFAULT_REGION, REGION, Call, Tree, call
 from rdlab.model import initial, symmetry
 from rdlab.model.fields.given import meanings
-from rdlab.model.tracing import Inequality
+from rdlab.model.traced.tracing import Inequality
 from rdlab.readers.attachments import File
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from typing import Any
 from rdlab import limits
 from rdlab.dashboard.models import editing
 from rdlab.errors import ProblemError
-from rdlab.model import tracing
 from rdlab.model.domain import Domain
 from rdlab.model.problem import Problem
+from rdlab.model.traced import tracing
 from rdlab.readers import pictures
 from rdlab.readers.attachments import File, Source, attach, base_name, reading_from
 from rdlab.readers.meshes.reading import companions

@@ -14,8 +14,9 @@ from rdlab.errors import ProblemError
 from rdlab.formulas.algebra import nodes
 from rdlab.formulas.program import Program, Scope
 from rdlab.formulas.tree import Call, Field, Tree
-from rdlab.model import outlines, polygons
-from rdlab.model.outlines import Arc, Ring
+from rdlab.model import polygons
+from rdlab.model.traced import outlines
+from rdlab.model.traced.outlines import Arc, Ring
 from rdlab.readers import pictures
 from rdlab.readers.attachments import File, doubt
 from rdlab.readers.meshes.faults import place

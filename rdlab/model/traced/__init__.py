@@ -1,0 +1,1 @@
+"""Domains whose outline is traced, from a picture or an inequality."""
