@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from rdlab.space import reference
-from rdlab.space.batched.banded import Banded
-from rdlab.space.batched.dissected import Dissected, eliminated
 from rdlab.space.batched.mixed import Mixed
 from rdlab.space.batched.patches import Patch
 from rdlab.space.coupled.integrands import Integrand
 from rdlab.space.coupled.unknowns import Given, Solve, Unknowns
 from rdlab.space.layout import Layout
+from rdlab.space.linear.banded import Banded
+from rdlab.space.linear.dissected import Dissected, eliminated
 
 _POINTS_AT_ONCE = 10_000
 

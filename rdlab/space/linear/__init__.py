@@ -1,1 +1,1 @@
-"""Solvers of sparse symmetric positive definite systems."""
+"""Solvers of the sparse systems that element matrices sum to."""
