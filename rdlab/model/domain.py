@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
-from rdlab import limits
-from rdlab.errors import ProblemError, suggest
+from rdlab.errors import ProblemError
 from rdlab.formulas.tree import COORDINATES, DEFAULT_REGION
-from rdlab.model import polygons, symmetry
+from rdlab.model import domain_checks, polygons, symmetry
+from rdlab.model.domain_checks import SHAPES
 from rdlab.model.round_shapes import RoundShape
 from rdlab.model.table import (
     FrozenDict,
@@ -36,44 +36,6 @@ from rdlab.readers.meshes.reading import companions
 SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
 
 
-class _Shape(NamedTuple):
-    dimension: int
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-    is_surface: bool = False
-
-
-_SHAPES = {
-    "interval": _Shape(1, ("x",), ("periodic", "structured")),
-    "rectangle": _Shape(2, ("x", "y"), ("periodic", "structured")),
-    "box": _Shape(3, ("x", "y", "z"), ("periodic", "structured")),
-    "disk": _Shape(2, ("radius",)),
-    "annulus": _Shape(2, ("radius", "inner_radius")),
-    "polygon": _Shape(2, ("points",), ("holes",)),
-    "image": _Shape(2, ("image",), ("x", "y", "threshold", "invert")),
-    "inequality": _Shape(2, ("inside", "x", "y")),
-    "ball": _Shape(3, ("radius",), ("inner_radius",)),
-    "cylinder": _Shape(3, ("radius", "z"), ("inner_radius",)),
-    "sphere": _Shape(2, ("radius",), ("z",), is_surface=True),
-    "torus": _Shape(2, ("radius", "tube_radius"), is_surface=True),
-}
-SHAPE_KEYS = (
-    "shape",
-    "x",
-    "y",
-    "z",
-    "radius",
-    "inner_radius",
-    "tube_radius",
-    "points",
-    "holes",
-    "image",
-    "threshold",
-    "invert",
-    "inside",
-    "regions",
-    "structured",
-)
 # By dimension: how many elements fill a cube of side h, and how many such cubes a default mesh has.
 _ELEMENTS_PER_CELL = {1: 1, 2: 2.3, 3: 5}
 _STRUCTURED_PER_CELL = {1: 1, 2: 2.3, 3: 6}
@@ -183,7 +145,7 @@ class Domain(Table):
         """With its `inside` traced."""
         domain = self.model_copy(update={"inside": inequality})
         try:
-            domain._check_outline()
+            domain_checks.check_outline(domain)
         except ProblemError as error:
             raise ProblemError(error.reason, "domain.inside") from None
         return domain
@@ -192,12 +154,12 @@ class Domain(Table):
     def dimension(self) -> int:
         """Of the elements: 2 on a surface."""
         data = self._outline
-        return data.dimension if data else _SHAPES[self.shape].dimension
+        return data.dimension if data else SHAPES[self.shape].dimension
 
     @property
     def is_surface(self) -> bool:
         data = self._outline
-        return data.is_surface if data else _SHAPES[self.shape].is_surface
+        return data.is_surface if data else SHAPES[self.shape].is_surface
 
     @property
     def space_dimension(self) -> int:
@@ -331,79 +293,5 @@ class Domain(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.file or self.geometry:
-            return self._check_mesh()
-        if self.shape not in _SHAPES:
-            fault = f"Unknown shape {self.shape!r}." if self.shape else "Give a shape, or a file."
-            raise ProblemError(f"{fault} {suggest(self.shape, _SHAPES)}", "shape")
-        shape = _SHAPES[self.shape]
-        takes = f"The shape '{self.shape}' takes {', '.join(shape.required + shape.optional)}."
-        for key in sorted({key for s in _SHAPES.values() for key in s.required + s.optional}):
-            if key in shape.required and not getattr(self, key):
-                raise ProblemError(f"This is required. {takes}", key)
-            if key not in shape.required + shape.optional and getattr(self, key):
-                raise ProblemError(f"This does not belong here. {takes}", key)
-        if self.round_shape:
-            self.round_shape.check()
-        if self.points:
-            polygons.check(self.points, self.holes)
-        self._check_axes(self.periodic, "periodic")
-        self._check_size()
-        self._check_symmetry()
-        self._check_outline()
-        for name, boxes in self.regions.items():
-            self._check_region(name, boxes)
+        domain_checks.check(self)
         return self
-
-    def _check_outline(self) -> None:
-        try:
-            if self.tracing and self.tracing.area <= 0:
-                raise ProblemError("Its outline encloses nothing. Make the domain wider.")
-        except ProblemError as error:
-            raise ProblemError(error.reason, "image" if self.image else "inside") from None
-
-    def _check_mesh(self) -> Self:
-        kind = "A mesh" if self.file else "A geometry"
-        for key in (*SHAPE_KEYS, *(("geometry", "h") if self.file else ())):
-            if getattr(self, key):
-                message = f"{kind} has its own shape, size and regions. Remove this."
-                raise ProblemError(message, key)
-        self._check_axes(self.periodic, "periodic")
-        if self.geometry:  # no element has fewer unknowns than this
-            limits.DOFS.check(self.expected_elements * (self.dimension + 1), "h", "Use a larger h")
-        self._check_size()
-        self._check_symmetry()
-        return self
-
-    def _check_symmetry(self) -> None:
-        if self.symmetry:
-            symmetry.check(self.symmetry, self.bounds, self.periodic)
-
-    def _check_size(self) -> None:
-        sides = np.sort(np.diff(self.bounds)[:, 0])[-self.dimension :]
-        if not 1e-50 < sides.min() <= sides.max() < 1e50:
-            raise ProblemError("Its sides must lie between 1e-50 and 1e50. Use other units.")
-        if sides.min() < 1e-5 * sides.max():
-            raise ProblemError("It is over 100,000 times as long as wide. Drop a dimension.")
-
-    def _check_axes(self, axes: Any, key: str) -> None:
-        for axis in axes:
-            if axis not in COORDINATES[: self.space_dimension]:
-                raise ProblemError(f"The domain has no {axis} axis. Remove it.", key)
-
-    def _check_region(self, name: str, boxes: tuple[Region, ...]) -> None:
-        key = f"regions.{name}"
-        if name == DEFAULT_REGION:
-            raise ProblemError("'default' names what the regions leave over. Rename it.", key)
-        if not boxes or not all(box.ranges() for box in boxes):
-            raise ProblemError("Give a range on at least one axis, as in { x = [0, 1] }.", key)
-        for box in boxes:
-            self._check_axes(box.ranges(), key)
-            for axis, (low, high) in box.ranges().items():
-                start, end = self.bounds[COORDINATES.index(axis)]
-                if low >= end or high <= start:
-                    raise ProblemError(
-                        f"{axis} = [{low:g}, {high:g}] lies outside the domain, "
-                        f"which spans [{start:g}, {end:g}]. Move it inside.",
-                        key,
-                    )

@@ -15,7 +15,8 @@ from pydantic import BeforeValidator, PrivateAttr, model_validator
 from rdlab.errors import ProblemError
 from rdlab.model import checks, names, packing
 from rdlab.model.cell import Cell, as_meant, expand, has_voltage
-from rdlab.model.domain import SHAPE_KEYS, Domain, domain_table
+from rdlab.model.domain import Domain, domain_table
+from rdlab.model.domain_checks import SHAPE_KEYS
 from rdlab.model.fields.given import GivenField, field_names
 from rdlab.model.formulas import Formulas
 from rdlab.model.numerics import Numerics, numerics_of
