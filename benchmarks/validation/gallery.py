@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.image import imread
 
 import rdlab as rd
 from benchmarks.validation import page
@@ -93,6 +96,14 @@ def _speed(result: rd.Result) -> str:
 def _draw(axes: Axes, name: str) -> None:
     result = default(name)
     t = SHOWN_BEFORE_THE_END.get(name)
+    if result.mesh.is_surface:
+        with tempfile.TemporaryDirectory() as folder:
+            still = Path(folder, "still.png")
+            result.export(still, t=t, field=result.problem.view.field or None, resolution=200)
+            axes.imshow(imread(still))
+        axes.set_title(name, fontsize=10)
+        axes.axis("off")
+        return
     if result.mesh.dimension > 1:
         Canvas(result.mesh, 150).view(axes, result.frame(t), name)
         axes.axis("off")
