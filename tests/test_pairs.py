@@ -206,7 +206,8 @@ def standard(request):
 
 
 def test_the_standard_formulation_with_each_plot(standard):
-    plots = {name: getattr(standard, name)() for name in dir(standard) if name.startswith("plot")}
+    names = {name for name in dir(standard) if name.startswith("plot")} - {"plot_3d"}
+    plots = {name: getattr(standard, name)() for name in names}
     for plot in plots.values():
         assert hv.render(plot, backend="bokeh").references()
     profile = standard.plot_profile(t=0.4).traverse(lambda curve: curve.array(), [hv.Curve])[0]

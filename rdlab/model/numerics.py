@@ -67,7 +67,8 @@ def numerics_of(problem: Problem) -> Numerics:
     if adapts_mesh:
         choice = (_CELL_CHOICES if has_voltage(problem) else _CHOICES)[domain.dimension]
         if rule == "tolerance":
-            if choice is _CHOICES[2] and not _is_coupled(problem):
+            # Activation times are kept at a few points of each element, so those must stay small.
+            if choice is _CHOICES[2] and not (problem.activation or _is_coupled(problem)):
                 choice = choice._replace(orders=(choice.orders[0], _HIGHEST_IN_THE_PLANE))
             orders = _widened(choice.orders, problem, adapt)
         reachable = _LOW_ORDER_TOLERANCES[orders[1]] if orders[1] < 3 else 0.0

@@ -34,7 +34,8 @@ class Setup:
         self.numerics = self.equations.numerics
         self.engine = engine_for(self.equations, previous)
         self.demands = Demands(self.equations, most_dofs)
-        self.clock = Clock(problem.time, adapts=self.numerics.adapts_mesh and not problem.time.step)
+        is_free = self.numerics.adapts_mesh and not (problem.time.step or problem.activation)
+        self.clock = Clock(problem.time, is_free=is_free)
         self.is_keen = False  # whether the twin follows closely, as when an accuracy is promised
         self.twin_mesh: Mesh | None = None
         self.twin_layout: tuple[Layout, Layout] | None = None  # the run's latest, and the twin's

@@ -27,12 +27,12 @@ def _round_interval(end: float) -> float:
 class Clock:
     """If it `strides`, steps pass over the saved times, whose frames are then interpolated.
 
-    A run whose mesh `adapts` may take a single step from one saved time to the next.
+    If it `is_free` of other reasons for short steps, one step may lead to the next saved time.
     """
 
-    def __init__(self, time: Time, strides: bool = False, adapts: bool = False) -> None:
+    def __init__(self, time: Time, strides: bool = False, is_free: bool = False) -> None:
         self._time, self._strides = time, strides
-        fewest = _FEWEST_STRIDES if strides else _FEWEST_FRAMES if adapts else _DEFAULT_FRAMES
+        fewest = _FEWEST_STRIDES if strides else _FEWEST_FRAMES if is_free else _DEFAULT_FRAMES
         self.longest_step = time.end / fewest
         # A fixed step is not shortened for frames that nobody asked for: they wait for its end.
         self._save_every = time.save_every or (None if time.step else _round_interval(time.end))
