@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Player", "Snapshot"]
 
-_SNAPSHOT_SECONDS = 0.03  # of steps from one snapshot to the next, unless one step is longer
+_SNAPSHOT_SECONDS = 0.018  # of steps from one snapshot to the next, unless one step is longer
 _SNAPSHOT_SECONDS_AT_FULL_SPEED = 0.06
 _CATCHING_UP_SECONDS = 0.1  # a run that is no later than this makes up for it
 _log = logging.getLogger(__name__)
