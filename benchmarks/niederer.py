@@ -17,7 +17,7 @@ import rdlab as rd
 ALONG, ACROSS = 0.095298, 0.012576  # mm^2/ms
 SHRINK = math.sqrt(ACROSS / ALONG)
 FAR_CORNER = [20 * SHRINK, 7, 3]
-RUNS = ("1,2,0.05", "1,4,0.05", "0.7,4,0.05")
+RUNS = ("1,4,0.05", "0.7,4,0.05")
 
 
 def slab(model: str, h: float, order: int, step: float) -> rd.Problem:

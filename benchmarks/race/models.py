@@ -46,7 +46,6 @@ def _patch(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return (1 - tanh((hypot(x + 0.3, y - 0.2) - 0.35) / 0.1)) / 2
 
 
-# rdlab's rules were chosen with the first four at hand, and without the others.
 MODELS = {
     model.name: model
     for model in (

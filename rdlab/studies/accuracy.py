@@ -16,7 +16,8 @@ from rdlab.studies.verification import Verification, verify
 
 _MARGIN = 0.7  # of the accuracy, for the error of the verification itself
 _AIM = 0.2  # of the accuracy, for each of space and time
-_TWIN_AIM, _TWIN_MARGIN = 0.22, 0.5  # of the accuracy: the first tolerance, and what is accepted
+_TWIN_AIM, _TWIN_MARGIN = 0.33, 0.5  # of the accuracy: a repeated run's aim, and what is accepted
+_COARSE = 4e-3  # at looser tolerances the twin may see only half of the error
 _ROUNDS = 7
 _TIGHTEST = 1e-12
 _HIGHEST_ORDER = {1: 8, 2: 7, 3: 4}
@@ -107,17 +108,19 @@ def _may_stride(problem: Problem) -> bool:
 
 
 def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, str]:
-    """Where the mesh adapts, a run's own gathered error is its check. Mostly one run will do."""
+    """Where the mesh adapts, a run's own gathered error is its check. One or two runs will do."""
     first = _first_try(problem, accuracy).replace({"time.scheme": None, "time.track_error": True})
     low, high = problem.replace({"adapt": {"mesh": True}, "space.order": None}).order_range
     high += (accuracy < 1e-4) + (accuracy < 1e-6)
     first = first.replace({"adapt.min_order": low, "adapt.max_order": high})
     simulation = _Striding if _may_stride(problem) else _Promising
-    tolerance, errors, last = _TWIN_AIM * accuracy, list[float](), None
+    # Most problems pass at this tolerance. The others show how much tighter it must be.
+    tolerance = min(accuracy, max(0.4 * accuracy, _COARSE))
+    errors, last = list[float](), None
     while True:
         settings = dict.fromkeys(("adapt.tolerance", "time.tolerance"), tolerance)
         if problem.domain.dimension == 1:  # where fronts travel far, and steps are cheap
-            settings["time.tolerance"] = max(tolerance / 2, _TIGHTEST)
+            settings["time.tolerance"] = max(tolerance / 5, _TIGHTEST)
         try:
             result = simulation(first.replace(settings), warn=False).run(progress=progress)
         except (ProblemError, SolverError) as error:
@@ -135,7 +138,7 @@ def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[
             return result, "the mesh and the tolerances are as fine as rdlab will make them"
         if len(errors) == _ROUNDS or (len(errors) > 2 and not errors[-1] < 0.5 * errors[-3]):
             return result, f"{len(errors)} rounds of refinement did not bring the error down to it"
-        gain = min(max(0.5 * _TWIN_MARGIN * accuracy / found.error, 0.01), 0.35)
+        gain = min(max(_TWIN_AIM * accuracy / found.error, 0.01), 0.5)
         tolerance = max(tolerance * gain, _TIGHTEST)
 
 
