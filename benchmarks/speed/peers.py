@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from scipy.interpolate import RectBivariateSpline
 from benchmarks.speed.rings import REACTION, THRESHOLD, D, Ring, initial
 from benchmarks.speed.timing import Point, at_error, frontier, median, show, timed
 
-FIGURE = Path(__file__).parents[2] / "docs" / "images" / "speed.png"
+FIGURE = Path(tempfile.gettempdir()) / "rdlab-speed.png"
 # Elements across, order and steps of ark4, on structured meshes: the frontier of a wider search.
 RDLAB = {
     "mixed": [
@@ -150,3 +151,4 @@ def draw(curves: dict[str, list[Point]]) -> None:
     axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(FIGURE, dpi=110)
+    print(f"  drawn in {FIGURE}")
