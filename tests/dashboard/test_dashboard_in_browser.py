@@ -71,6 +71,7 @@ def test_panel_serve_plays_wave_from_the_gallery_with_all_plots_moving(open_page
         visitor.page.goto("about:blank")
 
 
+@pytest.mark.long
 def test_a_run_goes_on_from_the_time_on_show_with_the_sliders_as_they_stand(visit):
     visitor = visit()
     visitor.page.get_by_label("Time", exact=True).fill("0.5")
@@ -86,6 +87,7 @@ def test_a_run_goes_on_from_the_time_on_show_with_the_sliders_as_they_stand(visi
     assert visitor.history()["mass.u"].iloc[-1] == pytest.approx(math.exp(-0.25 - 2.25), rel=3e-3)
 
 
+@pytest.mark.long
 def test_the_method_widgets_give_the_run_that_python_gives(visit):
     visitor = visit()
     page = visitor.page
@@ -256,6 +258,7 @@ def test_a_blow_up_pauses_and_its_remedy_works(visit):
     assert abs(visitor.history()["mass.u"].iloc[-1]) < 1e-6
 
 
+@pytest.mark.long
 def test_a_pinned_run_and_the_accuracy_check(visit):
     visitor = visit()
     visitor.tab("Compare")
@@ -281,6 +284,7 @@ def test_a_pinned_run_and_the_accuracy_check(visit):
     expect(visitor.page.get_by_text("At t = 1:")).to_have_count(0)
 
 
+@pytest.mark.long
 def test_a_paused_page_still_asks_so_that_no_lost_message_can_freeze_it(visit):
     visitor = visit()
     pulse = "[...Bokeh.documents[0].all_models].find(model => model.sent?.asked)"
@@ -336,6 +340,7 @@ def test_one_and_three_dimensions(visit):
     expect(visitor.plots).to_have_count(1)
 
 
+@pytest.mark.long
 def test_a_closed_tab_ends_its_run_and_frees_its_place(open_page, monkeypatch):
     monkeypatch.setenv("RDLAB_SERVE_TABS", "1")
     port = free_port()
@@ -414,6 +419,7 @@ def test_the_view_travels_in_the_link_and_zoom_samples_anew(visit, open_page):
     assert seen == pytest.approx(np.sin(400 * places) + 0.75, abs=0.06)
 
 
+@pytest.mark.long
 def test_the_gallery_is_searched_and_back_and_undo_return_to_a_typed_model(visit):
     visitor = visit()
     page = visitor.page

@@ -55,6 +55,7 @@ def greys(element):
     return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("L"))
 
 
+@pytest.mark.long
 def test_plots_and_sliders_work_offline(open_page, tmp_path):
     cells = [nbformat.v4.new_code_cell(source.strip()) for source in CELLS.values()]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}

@@ -63,6 +63,7 @@ def opened_time(path, content, whole):
     return result.times[-1]
 
 
+@pytest.mark.long
 def test_a_kill_after_any_write_or_within_it(recorded, tmp_path):
     (first, operations, whole), path, reached = recorded, tmp_path / "run.h5", []
     writes = list(filter(None, operations))
