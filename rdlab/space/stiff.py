@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,11 @@ class _Group:
         )
 
 
+def _is_gate(name: str, rate: Tree, stiff: Set[str], scope: Scope) -> bool:
+    needs_others = not names_in(rate).isdisjoint(stiff - {name})
+    return not needs_others and Program([rate], scope).is_affine_in([name])
+
+
 def _linear_solution(name: str, rate: Tree) -> Tree:
     damping = minus(1.0, product(_WEIGHT, Derivative.by(name)(rate)))
     return total([name, over(product(_WEIGHT, rate), damping)])
@@ -115,8 +120,7 @@ class StiffReactions:
         """`rates` are those of all species."""
         written_out, self._names, self._scope = InComponents(scope), list(rates), scope
         own = {self._names[n]: written_out(rates[self._names[n]]) for n in stiff}
-        alone = {name: _Group([name], own, self._names, scope) for name in own}
-        gates = [name for name, group in alone.items() if group.is_affine and not group.needs]
+        gates = [name for name, rate in own.items() if _is_gate(name, rate, own.keys(), scope)]
         self._gates = [self._names.index(name) for name in gates]
         solutions = [_linear_solution(name, own[name]) for name in gates]
         self._solutions = Fused(Program(solutions, scope), self._names, scalars=("t", _WEIGHT))
