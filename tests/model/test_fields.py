@@ -309,6 +309,15 @@ def test_a_cell_field_jumps_exactly_between_cells(tmp_path, changes):
     assert rd.solve(problem.replace(changes)).error("u") < 1e-8
 
 
+@pytest.mark.parametrize("stiff", [False, True])
+def test_a_cell_field_in_kinetics_that_are_compiled(tmp_path, monkeypatch, stiff):
+    monkeypatch.setattr("rdlab.formulas.fused.WORTH_COMPILING", -np.inf)
+    problem = problem_on(sheet_file(tmp_path / "a.vtu"), reaction="-D*u", initial=1, stiff=stiff)
+    result = rd.solve(problem.replace({"time": {"end": 0.5, "tolerance": 1e-7}, "space.order": 1}))
+    points = [[0.21, 0.43], [0.49, 0.43], [0.51, 0.43], [0.83, 0.43]]
+    assert result.sample("u", points) == pytest.approx(np.exp([-0.5, -0.5, -1.5, -1.5]), rel=1e-4)
+
+
 def test_the_fields_of_a_graded_mesh(tmp_path):
     problem = problem_on({**sheet_file(tmp_path / "a.vtu", notched=True), "grade": 3}, initial="D")
     result = rd.Simulation(problem).result
