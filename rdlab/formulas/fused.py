@@ -33,11 +33,12 @@ class Fused:
         self._work_left = WORTH_COMPILING + _FOR_EACH_OPERATION * len(program.calls)
         self._kernel: _Kernel | None = None
 
-    def expect(self, points: int) -> None:
+    def expect(self, points: float) -> None:
         """Announces work, before it is shared among threads."""
+        if self._work_left < 0 or not self.program.calls:
+            return
         self._work_left -= len(self.program.calls) * (points + _CALL)
         if self._work_left < 0:
-            self._work_left = np.inf
             self._kernel = _compiled(self.program, self._fields, self._scalars)
 
     def __call__(self, place: Mapping[str, Any], values: np.ndarray) -> np.ndarray:

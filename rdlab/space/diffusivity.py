@@ -145,4 +145,9 @@ def _along_surface(tensors: np.ndarray, points: Points) -> np.ndarray:
 
 
 def _lowest_eigenvalues(tensors: np.ndarray) -> np.ndarray:
+    if tensors.shape[-1] == 2:  # LAPACK would take them one by one
+        a, b, c = tensors[..., 0, 0], tensors[..., 1, 0], tensors[..., 1, 1]
+        mean, radius = (a + c) / 2, np.hypot((a - c) / 2, b)
+        # By the determinant, so that a tiny one is not lost beside a large one.
+        return np.divide(a * c - b * b, mean + radius, out=mean - radius, where=mean > 0)
     return tensors[..., 0, 0] if tensors.shape[-1] == 1 else np.linalg.eigvalsh(tensors)[..., 0]

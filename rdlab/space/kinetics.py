@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -73,6 +74,9 @@ class Kinetics:
         self._fused = fused.Fused(self.explicit, self.names)
         self._vanishes = not self.explicit.inputs and not any(self.explicit({}))
 
+    def expect_much_work(self) -> None:
+        self._fused.expect(math.inf)
+
     def reaction(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
         if self._vanishes:
             return np.zeros(state.shape)
@@ -106,7 +110,8 @@ class Kinetics:
         if not any(where.any() for _, where in sinking):
             return rates
         for number, where in sinking:
-            np.putmask(values[number], where, 0)
+            values[number] *= ~where  # several times as fast as a masked assignment
+            values[number] += 0.0  # or the zeros would be negative
         return self._fused(place, values)
 
     def evaluate(self, program: Program, place: dict[str, Any], values: np.ndarray) -> np.ndarray:

@@ -287,8 +287,14 @@ class Layout:
     def plus_constants(self, vectors: np.ndarray, constants: np.ndarray) -> np.ndarray:
         """(species, dof), with a constant added to each species."""
         shifted = vectors.copy()
-        shifted[:, self.starts] += constants[:, None]
+        self.add_constants(shifted, constants)
         return shifted
+
+    def add_constants(self, vectors: np.ndarray, constants: np.ndarray) -> None:
+        if len(self.blocks) == 1:  # a stride is faster than a list
+            vectors[:, :: self.blocks[0].modes] += constants[:, None]
+        else:
+            vectors[:, self.starts] += constants[:, None]
 
     def without_means(self, vectors: np.ndarray) -> np.ndarray:
         """(species, dof), less each species' mean over the domain."""

@@ -131,7 +131,7 @@ def projector(order: int, rule: Rule) -> np.ndarray:
     """Values at the rule's points times this are coefficients: (point, mode)."""
     table = basis_at(order, rule)
     square = table.shape[0] == table.shape[1]
-    return np.linalg.inv(table).T.copy() if square else table * rule.weights[:, None]
+    return np.ascontiguousarray(np.linalg.inv(table).T if square else table * rule.weights[:, None])
 
 
 @cache

@@ -64,11 +64,13 @@ def step(
         scheme.explicit, scheme.implicit, _shifts(scheme), strict=True
     ):
         time, weight = old.t + sum(explicit) * dt, implicit[-1] * dt
-        given = state + summed(explicit, implicit[1:-1])
+        given = summed(explicit, implicit[1:-1])
+        given += state
         stage = system.solve(time, weight, given, [(shift, old.t, state)], value)
         value = stage.value
         inner.append(value)
-        np.divide(value - given, weight, out=rates[2 * len(inner) - 1])
+        diffusion = np.subtract(value, given, out=rates[2 * len(inner) - 1])
+        diffusion *= 1 / weight
         if implicit is not scheme.implicit[-1] or not scheme.ends_on_last_stage:
             rates[2 * len(inner)] = system.reaction(time, value)
     if not scheme.ends_on_last_stage:

@@ -5,14 +5,17 @@ With each element's recovery matrix [P, Z]^T, the loads are Z^T M g and the solu
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rdlab.space import threads
-from rdlab.space.batched.skeleton import Skeleton
+from rdlab.space.batched.skeleton import Part, Skeleton
 from rdlab.space.linear.sparse import WORTH_THREADS, apply
+
+Kernel = Callable[..., None]
 
 
 class Recovery(NamedTuple):
@@ -46,35 +49,33 @@ class ByNumPy:
 
 
 class Compiled:
-    """Elements of one kind take their turns together, so that their matrix stays in the cache."""
-
     def __init__(self, skeleton: Skeleton, recoveries: Sequence[Recovery]) -> None:
-        from rdlab.space.linear.frontal import elements
-
-        self._kernels, self._size = elements, skeleton.size + 1
+        self._size = skeleton.size + 1
         self._curved = [block for block in skeleton.layout.blocks if block.curved]
-        self._parts, self._shares = [], []
+        self._loaders, self._recoverers = list[Kernel](), list[Kernel]()
         for part, (matrices, kinds) in zip(skeleton.parts, recoveries, strict=True):
-            block, kinds = part.block, np.arange(len(part.dofs)) if kinds is None else kinds
-            flat, order = matrices.ravel(), np.argsort(kinds, kind="stable")
-            rest = kinds, part.dofs, block.volumes, block.modes, block.span.start
-            self._parts.append((flat, order, *rest))
-            is_large = len(order) * matrices[0].size > WORTH_THREADS
-            for rows in threads.shares(len(order)) if is_large else [slice(None)]:
-                self._shares.append((flat, order[rows], *rest))
+            is_large = len(part.dofs) * matrices[0].size > WORTH_THREADS
+            shares = threads.shares(len(part.dofs)) if is_large else [slice(None)]
+            loader, *recoverers = (
+                _for_each_element(part, matrices, shares)
+                if kinds is None
+                else _for_each_kind(part, matrices, kinds, shares)
+            )
+            self._loaders.append(loader)
+            self._recoverers += recoverers
 
     def loads(self, given: np.ndarray) -> np.ndarray:
         given, loads = self._weighed(given), np.zeros((len(given), self._size))
-        for part in self._parts:
-            self._kernels.add_loads(*part, given, loads)
+        for add_loads in self._loaders:
+            add_loads(given, loads)
         return loads
 
     def recovered(self, given: np.ndarray, shared: np.ndarray) -> np.ndarray:
         given, found = self._weighed(given), np.empty(given.shape)
         threads.each(
-            lambda share: self._kernels.recover(*share, given, shared, found),
-            self._shares,
-            large=len(self._shares) > len(self._parts),
+            lambda recover: recover(given, shared, found),
+            self._recoverers,
+            large=len(self._recoverers) > len(self._loaders),
         )
         return found
 
@@ -86,3 +87,34 @@ class Compiled:
         for block in self._curved:
             block.view(weighed)[:] = block.weigh(block.view(given)) / block.volumes[:, None]
         return weighed
+
+
+def _for_each_element(part: Part, matrices: np.ndarray, shares: list[slice]) -> list[Kernel]:
+    """The kernel for the part's loads, and then those that recover each share of it."""
+    from rdlab.space.linear.frontal import elements
+
+    block, flat, order = part.block, matrices.ravel(), np.arange(len(part.dofs))
+    rest = part.dofs, block.volumes, block.modes, block.span.start
+    return [
+        partial(elements.add_loads, flat, order, *rest),
+        *(partial(elements.recover, flat, order[rows], *rest) for rows in shares),
+    ]
+
+
+def _for_each_kind(
+    part: Part, matrices: np.ndarray, kinds: np.ndarray, shares: list[slice]
+) -> list[Kernel]:
+    from rdlab.space.linear.frontal import copies
+
+    block, order = part.block, np.argsort(kinds, kind="stable")
+    matrices = np.ascontiguousarray(matrices)
+    lifts = matrices[:, block.modes :].swapaxes(1, 2).copy()
+
+    def of(elements: np.ndarray) -> tuple[object, ...]:
+        ends = np.cumsum(np.bincount(kinds[elements]))
+        return elements, ends, part.dofs, block.volumes, block.span.start
+
+    return [
+        partial(copies.add_loads, lifts, *of(order)),
+        *(partial(copies.recover, matrices, *of(order[rows])) for rows in shares),
+    ]

@@ -248,7 +248,7 @@ class Group(NamedTuple):
             [condition._replace(background=value) for condition in conditions]
             for conditions, value in zip(self.walls, own.tolist(), strict=True)
         ]
-        return self._replace(walls=walls, background=own)
+        return self._replace(walls=walls, background=own if own.any() else None)
 
 
 class Solved(NamedTuple):

@@ -69,6 +69,7 @@ class BatchedSystem:
     groups: list[Group]
     mixed_groups: list[Group]
     _rates: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
+    _anchors: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
 
     @property
     def mixed(self) -> bool:
@@ -178,21 +179,32 @@ class BatchedSystem:
         """
         factored = self.factored(group, weight, stage.t, state)
         moments = [(1.0, stage.t), *((c, time) for c, time, _ in anchors)]
-        given = self._deviation(group, stage.value)
-        shifts = [c * self._deviation(group, anchor) for c, _, anchor in anchors]
-        for shift in shifts:
+        given, shift = self._deviation(group, stage.value), self._shift(group, anchors)
+        if anchors:
             given += shift
         solution = factored.solve(given, group.walls, moments)
-        deviation = reduce(np.subtract, shifts, solution.concentration)
+        found = solution.concentration - shift
         if group.background is not None:
-            deviation = self.layout.plus_constants(deviation, group.background)
-        stage.value[group.species] = deviation
+            self.layout.add_constants(found, group.background)
+        stage.value[group.species] = found
         stage.solves.append(Solved(group, factored, solution, moments, given))
 
+    def _shift(self, group: Group, anchors: Sequence[Anchor]) -> np.ndarray | float:
+        terms = [c * self._anchored(group, state) for c, _, state in anchors]
+        return reduce(np.add, terms) if terms else 0.0
+
+    def _anchored(self, group: Group, state: np.ndarray) -> np.ndarray:
+        """The deviation of a state that every stage of the step refers to."""
+        known = self._anchors.get(group.species[0])
+        if known is None or known[0] is not state:
+            known = self._anchors[group.species[0]] = state, self._deviation(group, state)
+        return known[1]
+
     def _deviation(self, group: Group, state: np.ndarray) -> np.ndarray:
-        if group.background is None:
-            return state[group.species]
-        return self.layout.plus_constants(state[group.species], -group.background)
+        own = state.take(group.species, axis=0)
+        if group.background is not None:
+            self.layout.add_constants(own, -group.background)
+        return own
 
     def _unsteady_rate(self, t: float, state: np.ndarray) -> np.ndarray:
         """L(t, state) for the species whose L changes; zero for the others."""

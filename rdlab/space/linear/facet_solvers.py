@@ -36,6 +36,9 @@ class Choice:
     def __init__(self) -> None:
         self._work, self._enough = 0.0, _work_before_compiled()
 
+    def expect_much_work(self) -> None:
+        self._work += WORTH_COMPILED
+
     def count_solves(self, solver: Solver, count: int) -> None:
         if isinstance(solver, Cholesky):
             self._work += (count * solver.size + _PYTHON) / _SOLVES_IN_A_FACTORING
@@ -94,7 +97,7 @@ def load_compiled() -> Any:
     """The class `Frontal`; or None where Numba is missing or fails, which costs only time."""
     with uninterrupted():
         try:
-            import rdlab.space.linear.frontal.elements  # noqa: F401
+            from rdlab.space.linear.frontal import copies, elements  # noqa: F401
             from rdlab.space.linear.frontal.cholesky import Frontal
         except Exception as fault:
             if not isinstance(fault, ModuleNotFoundError):

@@ -9,6 +9,7 @@ import numpy as np
 from rdlab.geometry.mesh import Mesh
 from rdlab.space import threads
 from rdlab.space.linear.frontal import factoring, solving
+from rdlab.space.linear.frontal.dense import TILE_COLUMNS
 from rdlab.space.linear.frontal.dissection import dissect
 from rdlab.space.linear.sparse import Piece
 
@@ -36,13 +37,17 @@ class Frontal:
         dofs, places = (np.empty(len(elements[2]) * (tree.depth + 1), int) for _ in range(2))
         factoring.list_fronts(*elements, own, self._free, marks, starts, dofs, places)
         sizes, places = np.diff(starts), places[: starts[-1]].copy()
-        self._in_fronts = np.arange(len(homes)) + np.repeat(starts[:-1] - _starts(own)[:-1], own)
+        spaced = starts + TILE_COLUMNS * np.arange(len(starts))
+        self._in_fronts = np.arange(len(homes)) + np.repeat(spaced[:-1] - _starts(own)[:-1], own)
 
-        panel_starts = _starts(own * sizes)
+        lengths, panel_ends = factoring.panel_sizes(own, sizes), np.zeros(len(own), int)
+        panel_ends[tree.whole] = np.cumsum(lengths[tree.whole])  # in the order of their use
+        panel_starts = panel_ends - lengths
         entries = np.concatenate([matrices.ravel() for _, matrices in pieces])
-        panels = np.empty(panel_starts[-1])
+        panels = np.empty(panel_ends[1])
         pending: dict[int, np.ndarray] = {}  # the matrices that wait for their parents
-        self._factor, self._length = (own, starts, places, panel_starts, panels), starts[-1]
+        self._up = own, starts, places, panel_starts, panels
+        self._down, self._length = (own, starts, places, panel_ends, panels), spaced[-1]
         self._rounds = tree.rounds if len(panels) > _WORTH_THREADS else [[tree.whole]]
 
         def factor(nodes: np.ndarray) -> None:
@@ -60,11 +65,11 @@ class Frontal:
         solving.move(np.ascontiguousarray(loads), self._free, vectors, self._in_fronts)
         for tasks in self._rounds:
             threads.each(
-                lambda nodes: solving.forward(nodes, *self._factor, vectors), tasks, large=True
+                lambda nodes: solving.forward(nodes, *self._up, vectors), tasks, large=True
             )
         for tasks in reversed(self._rounds):
             threads.each(
-                lambda nodes: solving.backward(nodes, *self._factor, vectors), tasks, large=True
+                lambda nodes: solving.backward(nodes, *self._down, vectors), tasks, large=True
             )
         solving.move(vectors, self._in_fronts, solutions, self._free)
         return solutions

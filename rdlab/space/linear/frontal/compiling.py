@@ -11,7 +11,7 @@ import numba
 from numba.extending import get_cython_function_address
 
 INTEGERS, TABLE = "int64[::1]", "int64[:, ::1]"
-FLOATS, MATRIX = "float64[::1]", "float64[:, ::1]"
+FLOATS, MATRIX, MATRICES = "float64[::1]", "float64[:, ::1]", "float64[:, :, ::1]"
 
 
 def kernel(*arguments: str) -> Callable[[Any], Any]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import uintp
 
+from rdlab.space.linear.frontal import vectors as code
 from rdlab.space.linear.frontal.compiling import FLOATS, kernel, routine
 
 TILE_ROWS, TILE_COLUMNS = 4, 8
@@ -18,12 +18,6 @@ _LARGEST_TILED = 400  # on smaller matrices LAPACK spends most of its time getti
 _LETTERS, _SIGNS = np.frombuffer(b"LRTN", np.uint8), np.array([1.0, -1.0])
 dpotrf = routine("lapack", "dpotrf", 5)
 dtrsm, dsyrk = routine("blas", "dtrsm", 11), routine("blas", "dsyrk", 10)
-
-
-def spread(builder: Any, scalar: Any, vector: Any) -> Any:
-    """The code for a vector of this type with the scalar in every lane."""
-    first = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 @intrinsic
@@ -35,50 +29,79 @@ def _update_tile(_: Any, matrix: Any, stride: Any, row: Any, column: Any, above:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array, stride, row, column, above = arguments
-        data = context.make_array(signature.args[0])(context, builder, array).data
-        vector = ir.VectorType(ir.DoubleType(), TILE_COLUMNS)
+        data, stride, row, column, above = code.addresses(context, builder, signature, arguments)
+        vector = code.doubles(TILE_COLUMNS)
 
-        def entry(i: Any, j: Any) -> Any:
-            return builder.gep(data, [builder.add(builder.mul(i, stride), j)])
-
-        def strip(i: Any) -> Any:
-            return builder.bitcast(entry(i, column), vector.as_pointer())
+        def place(i: Any, j: Any) -> Any:
+            return builder.add(builder.mul(i, stride), j)
 
         rows = [builder.add(row, row.type(i)) for i in range(TILE_ROWS)]
-        sums = [
-            cgutils.alloca_once_value(builder, builder.load(strip(i), align=8, typ=vector))
-            for i in rows
-        ]
+        strips = [code.load(builder, data, place(i, column), vector) for i in rows]
+        sums = [cgutils.alloca_once_value(builder, strip) for strip in strips]
         with cgutils.for_range(builder, above) as loop:
-            shared = builder.load(strip(loop.index), align=8, typ=vector)
+            shared = builder.fneg(code.load(builder, data, place(loop.index, column), vector))
             for i, total in zip(rows, sums, strict=True):
-                factors = spread(builder, builder.load(entry(loop.index, i)), vector)
-                product = builder.fmul(factors, shared, flags=["contract"])
-                builder.store(builder.fsub(builder.load(total), product, flags=["contract"]), total)
+                factor = builder.load(builder.gep(data, [place(loop.index, i)]))
+                code.add_product(builder, total, code.spread(builder, factor, vector), shared)
         for i, total in zip(rows, sums, strict=True):
-            builder.store(builder.load(total), strip(i), align=8)
+            code.store(builder, builder.load(total), data, place(i, column))
 
     return types.void(matrix, *[types.int64] * 4), generate
 
 
+@intrinsic
+def mix_rows(
+    _: Any, factors: Any, matrix: Any, start: Any, stride: Any, length: Any, out: Any, place: Any
+) -> Any:
+    """Sets `out`, from `place` on, to a tuple of factors times the rows that begin at `start`.
+
+    The length is rounded up to a multiple of TILE_COLUMNS.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        factors, matrix, start, stride, length, out, place = code.addresses(
+            context, builder, signature, arguments
+        )
+        vector, step = code.doubles(TILE_COLUMNS), length.type(TILE_COLUMNS)
+        spread = [code.spread(builder, f, vector) for f in cgutils.unpack_tuple(builder, factors)]
+        with cgutils.for_range_slice(builder, length.type(0), length, step) as (k, _):
+            total, at = vector(None), builder.add(start, k)
+            for factor in spread:
+                row = code.load(builder, matrix, at, vector)
+                total, at = code.plus_product(builder, total, factor, row), builder.add(at, stride)
+            code.store(builder, total, out, builder.add(place, k))
+
+    return types.void(factors, matrix, *[types.int64] * 3, out, types.int64), generate
+
+
 @kernel(FLOATS, "int64", "int64")
 def _by_tiles(matrix: np.ndarray, stride: int, count: int) -> bool:
+    """Within a band of rows the steps are found on its diagonal block, and then taken at once."""
+    work = np.empty((TILE_ROWS, 2 * TILE_ROWS))  # that block, and beside it the steps so far
     for top in range(0, stride, TILE_ROWS):
-        for column in range(top - top % TILE_COLUMNS, stride, TILE_COLUMNS):
+        left = top - top % TILE_COLUMNS
+        for column in range(left, stride, TILE_COLUMNS):
             _update_tile(matrix, stride, top, column, min(top, count))  # type: ignore[call-arg]
-        columns = range(uintp(top), uintp(stride))
-        for i in range(top, min(top + TILE_ROWS, count)):
-            pivot, row = matrix[i * stride + i], matrix[i * stride :]
-            if not pivot > 0:
+        if top >= count:
+            continue
+        for i in range(TILE_ROWS):
+            for j in range(TILE_ROWS):
+                work[i, j] = matrix[uintp((top + i) * stride + top + j)]
+                work[i, TILE_ROWS + j] = i == j
+        for i in range(min(TILE_ROWS, count - top)):
+            if not work[i, i] > 0:
                 return False
-            scale = 1 / np.sqrt(pivot)
-            for k in columns:
-                row[k] *= scale
-            for j in range(i + 1, top + TILE_ROWS):
-                factor, below = row[j], matrix[j * stride :]
-                for k in columns:
-                    below[k] -= factor * row[k]
+            scale = 1 / np.sqrt(work[i, i])
+            for k in range(2 * TILE_ROWS):
+                work[i, k] *= scale
+            for j in range(i + 1, TILE_ROWS):
+                factor = work[i, j]
+                for k in range(2 * TILE_ROWS):
+                    work[j, k] -= factor * work[i, k]
+        start = top * stride + left
+        for i in range(TILE_ROWS - 1, -1, -1):
+            steps = work[i, 4], work[i, 5], work[i, 6], work[i, 7]
+            mix_rows(steps, matrix, start, stride, stride - left, matrix, start + i * stride)  # type: ignore[call-arg]
     return True
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from rdlab.geometry.mesh import Mesh
 
-_ELEMENTS_IN_A_LEAF = 5
+_ELEMENTS_IN_A_LEAF = {1: 5, 2: 5, 3: 2.5}  # by dimension
 _SHARED_DEPTH = 2  # the subtrees from here down can go to different threads
 
 
@@ -30,7 +30,8 @@ _known: WeakKeyDictionary[Mesh, Dissection] = WeakKeyDictionary()
 
 def dissect(mesh: Mesh) -> Dissection:
     if mesh not in _known:
-        depth = max(round(math.log2(len(mesh) / _ELEMENTS_IN_A_LEAF)), _SHARED_DEPTH)
+        leaves = len(mesh) / _ELEMENTS_IN_A_LEAF[mesh.dimension]
+        depth = max(round(math.log2(leaves)), _SHARED_DEPTH)
         rounds = [
             [
                 np.array(_children_first(node, depth) if level == _SHARED_DEPTH else [node])

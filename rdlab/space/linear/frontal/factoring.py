@@ -2,7 +2,11 @@
 
 A node's front lists its `own` dofs, which it eliminates, and then those that its elements share
 with the rest of the mesh. Fronts lie end to end in `dofs`, from `starts[node]`. `places` gives each
-shared dof's position in the parent's front. A node's `panel` has one row of L^T for each own dof.
+shared dof's position in the parent's front.
+
+A node's `panel` has a row for each own dof, in bands of TILE_ROWS that begin at the diagonal. Where
+L^T has the band [T, B] with a triangle T, the panel has [(T^T T)^-1, -T^-1 B], so that a solve has
+only products.
 
 Unsigned indices spare Numba the test for negative ones, which would keep loops from vectorising.
 """
@@ -13,7 +17,7 @@ import numpy as np
 from numpy import uintp
 
 from rdlab.space.linear.frontal.compiling import FLOATS, INTEGERS, MATRIX, TABLE, kernel
-from rdlab.space.linear.frontal.dense import TILE_COLUMNS, eliminate
+from rdlab.space.linear.frontal.dense import TILE_COLUMNS, TILE_ROWS, eliminate, mix_rows
 
 Array = np.ndarray
 
@@ -92,6 +96,44 @@ def _add_child(front: Array, places: Array, child: Array, own: int) -> None:
             front[row, uintp(places[j])] += child[source, uintp(own) + j]
 
 
+def panel_sizes(own: Array, sizes: Array) -> Array:
+    """Each ends in TILE_COLUMNS zeros, as loops run that far past the end of a row."""
+    bands, rest = np.divmod(own, TILE_ROWS)
+    left_out = TILE_ROWS * bands * (TILE_ROWS * (bands - 1) + 2 * rest) // 2
+    return own * sizes - left_out + TILE_COLUMNS
+
+
+@kernel(FLOATS, "int64", "int64", "int64", FLOATS, "int64")
+def _fill_panel(
+    front: Array, stride: int, count: int, size: int, panels: Array, start: int
+) -> None:
+    """From the first `count` rows of the front, which are those of L^T."""
+    inverse = np.empty((TILE_ROWS, TILE_ROWS))
+    for top in range(0, count, TILE_ROWS):
+        rows, width, corner = min(TILE_ROWS, count - top), size - top, top * stride + top
+        for i in range(TILE_ROWS - 1, -1, -1):
+            for j in range(TILE_ROWS):
+                inverse[i, j] = i == j and i < rows
+            for k in range(i + 1, rows):
+                factor = front[uintp(corner + i * stride + k)]
+                for j in range(TILE_ROWS):
+                    inverse[i, j] -= factor * inverse[k, j]
+            scale = 1 / front[uintp(corner + i * stride + i)] if i < rows else 0.0
+            for j in range(TILE_ROWS):
+                inverse[i, j] *= scale
+        for i in range(rows):
+            factors = -inverse[i, 0], -inverse[i, 1], -inverse[i, 2], -inverse[i, 3]
+            mix_rows(factors, front, corner, stride, width, panels, start)  # type: ignore[call-arg]
+            for j in range(rows):
+                entry = 0.0
+                for k in range(TILE_ROWS):
+                    entry += inverse[i, k] * inverse[j, k]
+                panels[uintp(start + j)] = entry
+            start += width
+    for i in range(TILE_COLUMNS):
+        panels[uintp(start + i)] = 0.0
+
+
 @kernel(INTEGERS, MATRIX, MATRIX, TABLE, *[INTEGERS] * 7, FLOATS, FLOATS, "int64")
 def factor(
     nodes: Array,
@@ -124,11 +166,10 @@ def factor(
     for node in nodes:
         count, size = own[node], starts[node + 1] - starts[node]
         stride = (size // TILE_COLUMNS + 1) * TILE_COLUMNS
-        flat = np.empty(stride * stride)
-        front = flat.reshape((stride, stride))
-        for i in range(stride):
-            for j in range(uintp(i - i % TILE_COLUMNS), uintp(stride)):
-                front[uintp(i), j] = 0.0
+        flat = np.empty(stride * stride + TILE_COLUMNS)
+        front = flat[: stride * stride].reshape((stride, stride))
+        for i in range(len(flat)):
+            flat[i] = 0.0
         if node < leaves:
             for child in range(2 * node + 1, 2 * node - 1, -1):
                 shared = places[starts[child] + own[child] : starts[child + 1]]
@@ -142,9 +183,6 @@ def factor(
                 _add_element(front, at, entries[elements[e, 2] :], order, elements[e, 0])
         if not eliminate(flat, stride, count):
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
-        for i in range(count):
-            first = uintp(panel_starts[node] + i * size)
-            for j in range(uintp(i), uintp(size)):
-                panels[first + j] = front[uintp(i), j]
+        _fill_panel(flat, stride, count, size, panels, panel_starts[node])
         pending.append(front)
     return pending.pop()
