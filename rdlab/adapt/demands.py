@@ -15,6 +15,7 @@ from rdlab.adapt.lengths import Linearised
 from rdlab.geometry.bisection import Leaves
 from rdlab.model.checks import expected_dofs
 from rdlab.model.data_fields import DataField, coefficient_fields
+from rdlab.space import reference
 from rdlab.space.equations import Equations
 
 _DATA_ORDER = 4  # quadrature at any order integrates what polynomials of this order fit
@@ -24,19 +25,27 @@ _SMALLEST_SIZES = {1: 0.02, 2: 0.15, 3: 0.4}
 # In 3D a layer that starts at a wall would line all of it with tiny elements. So for one such part
 # of the run, or one reaction time, they stay this many times as large as that part asks for.
 _YOUTHS, _YOUNG_SIZE = 4, 4.5
+# Among several orders an unknown costs more, as fewer elements share their matrices. And each order
+# takes as long in Python as so many unknowns.
+_MIXED_ORDERS, _ANOTHER_ORDER = 1.5, 500
 
 
 class Demands:
     """`most_elements` is where refinement stops."""
 
-    def __init__(self, equations: Equations, most_dofs: float = np.inf) -> None:
+    def __init__(
+        self, equations: Equations, most_dofs: float = np.inf, promises: bool = False
+    ) -> None:
+        self._promises = promises
         self._equations, problem, first = equations, equations.problem, equations.first_mesh
         self.tolerance = equations.numerics.space_tolerance or _USUAL_TOLERANCE
         fitting = min(most_dofs, limits.DOFS.value) / expected_dofs(problem, first.dimension, 1)
         # Refinement overshoots a little, to keep the mesh conforming.
         room = max(min(0.7 * fitting - len(first), limits.ELEMENTS.value), 0)
         self.most_elements, self.most_for_data = len(first) + int(room), len(first) + int(room / 2)
-        share = 5 * self.tolerance if equations.numerics.adapts_mesh else 3 * _USUAL_TOLERANCE
+        share = 3 * _USUAL_TOLERANCE
+        if equations.numerics.adapts_mesh:  # a promise has its own margin in the tolerance
+            share = (8 if promises else 5) * self.tolerance
         self.for_data = min(share, 0.05)  # of a field's integral
 
     @cached_property
@@ -88,6 +97,16 @@ class Demands:
             found = search.resolved(together, leaves, order, mark, self.most_for_data)
             leaves = found.leaves
             yield together, found
+
+    def evened(self, orders: np.ndarray) -> np.ndarray:
+        """Where an accuracy is promised, all at the highest order if that costs no more."""
+        equations = self._equations
+        dimension, highest = equations.first_mesh.dimension, equations.numerics.order_range[1]
+        if not self._promises or equations.is_coupled or dimension == 3:
+            return orders
+        modes = reference.mode_counts(dimension)
+        cost = _MIXED_ORDERS * modes[orders].sum() + _ANOTHER_ORDER * np.ptp(orders)
+        return np.full(len(orders), highest) if len(orders) * modes[highest] <= cost else orders
 
     def smallest_diameters(self, linearised: Linearised, age: float = np.inf) -> np.ndarray:
         """For each element. Finer structure than this is gone before any frame could show it.

@@ -74,7 +74,7 @@ def chosen(equations: Equations, demands: Demands) -> FirstLayout:
             equations, surveyed.rest.steepness * in_tail, leaves.diameters
         )
         orders = marking.smooth(np.maximum(for_tails, layout.orders), layout.mesh.neighbours)
-        layout = Layout(layout.mesh, orders)
+        layout = Layout(layout.mesh, demands.evened(orders))
     return FirstLayout(initial, layout, surveyed.rest, data_checks.beyond_limits(unresolved))
 
 

@@ -97,6 +97,7 @@ def next_layout(
             (found.rest.steepness[parents] * in_tail)[with_tail.old]
         )
         orders = np.maximum(orders, tails.least_orders(equations, steepness, new.diameters))
+        orders = demands.evened(orders)
     orders = marking.smooth(orders, mesh.neighbours) if numerics.order_rule != "fixed" else orders
     return layout if same and np.array_equal(orders, layout.orders) else Layout(mesh, orders)
 

@@ -23,6 +23,7 @@ from rdlab.stepping import control
 from rdlab.stepping.protocol import Level, Step
 from rdlab.stepping.stepper import advance
 
+_STEPS_AT_TOLERANCE, _LEAST_SHARE = 10, 0.05
 _INSTANT = 1e-5  # of the run
 _SHORTEST_STEP = 1e-11  # of the time reached; below that, rounding takes over
 
@@ -60,8 +61,9 @@ def take_step(setup: Setup, state: State, until: float) -> Attempt:
         norms = state.layout.norms(values)
         peaks, dt = np.maximum(state.peaks, norms), state.dt
         if not fixed:
-            errors = _time_errors(system, step, state, norms, taken)
-            dt = control.next_step(state.dt, taken, float(errors.max()), scheme.order)
+            errors = _time_errors(system, step, state, norms, taken, _share(setup, taken))
+            is_eager = setup.promises and problem.domain.dimension < 3
+            dt = control.next_step(state.dt, taken, float(errors.max()), scheme.order, is_eager)
             if dt < shortest:
                 raise diagnosis.stalled(system, t, dt, state.coefficients, int(errors.argmax()))
             if not errors.max() <= 1:
@@ -110,10 +112,17 @@ def jolt_at(system: System, t: float, values: np.ndarray) -> Jolt:
     return Jolt(t, settling / 10 if system.layout.mesh.dimension == 1 else settling)  # 1D is cheap
 
 
+def _share(setup: Setup, taken: float) -> float:
+    """Of a promised accuracy, for one step: the errors of many steps add up."""
+    if not setup.promises:
+        return 1.0
+    return min(max(_STEPS_AT_TOLERANCE * taken / setup.problem.time.end, _LEAST_SHARE), 1.0)
+
+
 def _time_errors(
-    system: System, step: Step[Stage], state: State, norms: np.ndarray, taken: float
+    system: System, step: Step[Stage], state: State, norms: np.ndarray, taken: float, share: float
 ) -> np.ndarray:
-    """For each species, as multiples of the tolerance."""
+    """For each species, as multiples of the tolerance; or of a `share` of it, if that is more."""
     assert step.error is not None
     layout, equations, error = state.layout, system.equations, step.stage.damp(step.error)
     weights = error_weights(norms, state.peaks, equations.recovering)
@@ -121,10 +130,11 @@ def _time_errors(
     errors = sizes * weights
     if equations.numerics.adapts_mesh:
         keen = keen_weights(layout, step.stage.value, weights)
-        keen = keen / leniencies(equations, state.jolt.leniency(state.t + taken))
+        lenient = leniencies(equations, state.jolt.leniency(state.t + taken))
         uneven = layout.norms(layout.without_means(error))
         uniform = np.sqrt(np.maximum(sizes**2 - uneven**2, 0))
-        errors = np.hypot(uniform * weights, uneven * keen)
+        keen = np.maximum(keen, weights / share) / lenient
+        errors = np.hypot(uniform * weights / share, uneven * keen)
     errors /= equations.numerics.time_tolerance
     instant = _INSTANT * equations.problem.time.end
     if taken <= instant and errors.max() > 1:

@@ -53,7 +53,7 @@ def with_problem(setup: Setup, state: State, problem: Problem) -> tuple[Setup, S
     check_equations(system, state.t, state.coefficients)
     state = restarted(setup, state)
     if problem.time.step or old.time.step:
-        state = replace(state, dt=first_step(system, state.t, state.coefficients))
+        state = replace(state, dt=first_step(setup, system, state.t, state.coefficients))
     mesh, orders = state.layout.mesh, state.layout.orders
     if problem.space.order != old.space.order:
         orders = np.full(len(mesh), problem.space.order)

@@ -28,7 +28,6 @@ from rdlab.run.progress import progress_bar
 from rdlab.run.setup import Setup
 from rdlab.run.start import start
 from rdlab.space.threads import computing
-from rdlab.stepping.clock import Clock
 from rdlab.stepping.control import is_after, same_time
 
 
@@ -43,8 +42,7 @@ class Simulation:
     _warns = True
     _scheme_is_ours = False  # though the problem names it, so that stiffness is still looked for
     _most_dofs = math.inf  # to which the mesh may grow; a shared server sets fewer
-    _promises = False  # an accuracy, for which the twin follows closely
-    _strides = False  # over the saved times, where only the last frame's error is promised
+    _promises = False  # an accuracy
 
     def __init__(
         self,
@@ -63,7 +61,9 @@ class Simulation:
         with computing():
             mesh = mesh or build_mesh(problem)
             check_on_mesh(problem, mesh)
-            setup, state, estimates, doubts = start(problem, mesh, orders, self._most_dofs)
+            setup, state, estimates, doubts = start(
+                problem, mesh, orders, self._most_dofs, self._promises
+            )
             self._use(setup)
         self._record = Record(history.columns(problem), max_frames)
         if out is not None:
@@ -213,9 +213,6 @@ class Simulation:
             self._use(setup.with_stiff(stiff, state.unsigned))
 
     def _use(self, setup: Setup) -> None:
-        setup.is_keen = self._promises
-        if self._strides:
-            setup.clock = Clock(setup.problem.time, strides=True)
         self._observer, self._setup = history.Observer(setup.engine), setup
         self._pace = Pace()
         if setup.problem.activation:

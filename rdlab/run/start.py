@@ -40,13 +40,20 @@ class Start(NamedTuple):
 
 
 def start(
-    problem: Problem, mesh: Mesh, orders: np.ndarray | None = None, most_dofs: float = np.inf
+    problem: Problem,
+    mesh: Mesh,
+    orders: np.ndarray | None = None,
+    most_dofs: float = np.inf,
+    promises: bool = False,
 ) -> Start:
     """Given orders belong to the given mesh, which is then not refined before the first step."""
     given, highest = _checked(orders, problem, mesh), problem.order_range[1]
     choosing = problem.numerics.adapts_mesh and given is None
     data = project_initial_data(problem, mesh.first if choosing else mesh, highest)
-    setup, unsigned = Setup(problem, mesh, data.nonnegative, most_dofs), data.nonnegative
+    setup, unsigned = (
+        Setup(problem, mesh, data.nonnegative, most_dofs, promises=promises),
+        data.nonnegative,
+    )
     if choosing:
         data, layout, rest, missed = first_layout.chosen(setup.equations, setup.demands)
         if (unsigned & ~data.nonnegative).any():
@@ -66,7 +73,7 @@ def start(
         layout=layout,
         levels=(Level(0.0, values),),
         steps=0,
-        dt=first_step(system, 0.0, values),
+        dt=first_step(setup, system, 0.0, values),
         peaks=layout.norms(values),
         trusted=abs(values).max(axis=1),
         unsigned=unsigned,
@@ -93,12 +100,11 @@ def check_equations(system: System, t: float, values: np.ndarray) -> None:
         raise ProblemError(error.reason, error.key) from None
 
 
-def first_step(system: System, t: float, values: np.ndarray) -> float:
-    time = system.equations.problem.time
-    if time.step:
-        return time.step
+def first_step(setup: Setup, system: System, t: float, values: np.ndarray) -> float:
+    if step := setup.problem.time.step:
+        return step
     rates = reaction_rates(system, t, values)
-    return 1 / max(1000 / time.end, 5 * rates.decay, 5 * rates.growth)
+    return 1 / max(1 / setup.clock.first_step, 5 * rates.decay, 5 * rates.growth)
 
 
 def _with_constraints_resolved(

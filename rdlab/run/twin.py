@@ -32,16 +32,17 @@ _STRIDES = {1: 12, 2: 7, 3: 2, 4: 3}  # the run's steps in one leg of the twin, 
 _ACCURATE, _STABLE = 1.6, 0.9 * _SCHEME.reaction_limit  # a step times a rate
 # Beside `ark4` itself the twin takes one step fewer in each leg. With two for three it has five
 # times the run's error in time, and with four for five 2.4 times, so the distance is about right.
-_SAME_SCHEME, _KEEN_STRIDE = 0.7, 5.5
+_SAME_SCHEME, _KEEN_STRIDE = 0.7, 6.5
 _EXTRA_ELEMENTS = 1.6  # times those of a fixed mesh, for its corners and its data
 _LEAK = 1e-6  # of a species, which longer steps may lose into elements that the run holds at rest
 
 
 def layout_beside(setup: Setup, layout: Layout) -> Layout:
     if setup.twin_layout is None or setup.twin_layout[0] is not layout:
-        mesh, orders = layout.mesh, layout.orders + 1
+        rise = 2 if setup.promises and layout.mesh.dimension < 3 else 1
+        mesh, orders = layout.mesh, layout.orders + rise
         if mesh.dimension == 1:  # there a block of each order costs more than unknowns do
-            orders = np.full(len(mesh), max(layout.highest, setup.numerics.order_range[1]) + 1)
+            orders = np.full(len(mesh), max(layout.highest, setup.numerics.order_range[1]) + rise)
         if not setup.numerics.adapts_mesh and (finer := _with_demands(setup, mesh)) is not mesh:
             mesh, orders = finer, orders[finer.leaves.holders_in(mesh.leaves)]
         old = setup.twin_layout and setup.twin_layout[1]
@@ -55,7 +56,8 @@ def begun(setup: Setup, state: State, layout: Layout, values: np.ndarray, lost: 
     target = layout_beside(setup, state.layout)
     system = setup.twin_engine.system(target, background=state.rest.background)
     values = system.conform(state.t, transfer(layout, values, target))
-    return _measured(setup, state, Twin(target, state.t, values, 1.0, 0.0, lost))
+    stride = _KEEN_STRIDE if setup.promises and setup.numerics.scheme == _SCHEME.name else 1.0
+    return _measured(setup, state, Twin(target, state.t, values, stride, 0.0, lost))
 
 
 def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | None:
@@ -66,7 +68,7 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
     switches = setup.equations.switches
     stops = [*setup.equations.breaks_near(t), switches.next_crest(twin.t), setup.problem.time.end]
     forced |= any(control.same_time(t, stop) for stop in stops)
-    if setup.is_keen:  # or its steps would be far too long for the start of the leg
+    if setup.promises:  # or its steps would be far too long for the start of the leg
         forced |= state.dt > 1.4 * taken and t - twin.t > 1.5 * taken
     if not forced and t - twin.t + taken <= twin.stride * taken * (1 + 1e-6):
         return twin
@@ -80,7 +82,7 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
     steps = max(math.ceil(leg * rates.decay / _STABLE), 1)
     if setup.numerics.scheme == _SCHEME.name:  # equal steps would have equal errors
         own = round(leg / taken)
-        fewer = own in ((4, 5, 6) if setup.is_keen else (3,))
+        fewer = own in ((4, 5, 6, 7) if setup.promises else (3,))
         steps = own - 1 if fewer and steps < own else max(steps, own + 1)
     values = _stepped(system, state, Level(twin.t, start), steps)
     if values is None or not (layout.norms(values) <= 10 * state.peaks + 1e-300).all():
@@ -94,7 +96,7 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
     if setup.numerics.scheme != _SCHEME.name:
         fitting = [_ACCURATE / (pace * taken + 1e-300), _STABLE / (rates.decay * taken + 1e-300)]
         stride = min(stride, 2 * leg / taken, *fitting)
-    elif setup.is_keen:
+    elif setup.promises:
         stride = _KEEN_STRIDE
     return _measured(setup, state, Twin(layout, t, values, stride, 0.0, twin.lost))
 
@@ -120,7 +122,7 @@ def _measured(setup: Setup, state: State, twin: Twin) -> Twin:
     distances = layout.norms(twin.coefficients - transfer(state.layout, state.coefficients, layout))
     norms = np.maximum(layout.norms(twin.coefficients), state.layout.norms(state.coefficients))
     error = float((distances * error_weights(norms, state.peaks, setup.equations.recovering)).max())
-    if setup.numerics.scheme == _SCHEME.name and state.steps and not setup.is_keen:
+    if setup.numerics.scheme == _SCHEME.name and state.steps and not setup.promises:
         error *= _SAME_SCHEME
     return twin._replace(error=math.hypot(error, twin.lost))
 

@@ -34,6 +34,7 @@ class Clock:
         self._time, self._strides = time, strides
         fewest = _FEWEST_STRIDES if strides else _FEWEST_FRAMES if is_free else _DEFAULT_FRAMES
         self.longest_step = time.end / fewest
+        self.first_step = time.end / (100 if strides else 1000)  # at most
         # A fixed step is not shortened for frames that nobody asked for: they wait for its end.
         self._save_every = time.save_every or (None if time.step else _round_interval(time.end))
 
@@ -41,7 +42,15 @@ class Clock:
         stops = [until, self._time.end]
         if self._save_every and not self._strides:
             stops.append(next_multiple(t, self._save_every))
-        return land(t, dt, next_stop(t, [*stops, *breaks]))
+        end = land(t, dt, next_stop(t, [*stops, *breaks]))
+        if (
+            self._save_every
+            and self._strides
+            and not any(end == stop for stop in (*stops, *breaks))
+        ):
+            saved = next_multiple(end * (1 - 1e-9), self._save_every)
+            return saved if same_time(end, saved) else end  # so that the frame's time is round
+        return end
 
     def passed_over(self, start: float, end: float) -> Iterator[float]:
         """The saved times inside a step."""

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 _ROUNDING = 1e-12  # times this close, relative to their size, are the same time
 _SAFETY = 0.8
-_WORTH_REFACTORING = 1.5
+_WORTH_REFACTORING, _WORTH_IT_IF_EAGER = 1.5, 1.2
 _LARGEST_GROWTH = 5.0
 
 
@@ -53,14 +53,16 @@ def smooth_window(t: float, end: float, breaks: Iterable[float]) -> tuple[float,
     return last + hair * (abs(last) or end) if last >= 0 else last, next_stop(t, times) * (1 - hair)
 
 
-def next_step(proposed: float, taken: float, error: float, order: int) -> float:
+def next_step(
+    proposed: float, taken: float, error: float, order: int, eager: bool = False
+) -> float:
     """The step after one whose error was `error` times the tolerance; above 1 it is rejected.
 
-    A new step costs a factorisation, so small gains are passed over.
+    A new step costs a factorisation, so small gains are passed over, unless it is `eager`.
     """
     factor = _SAFETY * max(error, 1e-12) ** (-1 / order) if math.isfinite(error) else 0
     if not error <= 1:
         return taken * max(factor, 0.2)
-    if taken * factor < _WORTH_REFACTORING * proposed:
+    if taken * factor < (_WORTH_IT_IF_EAGER if eager else _WORTH_REFACTORING) * proposed:
         return proposed
     return min(taken * factor, _LARGEST_GROWTH * proposed)

@@ -7,7 +7,6 @@ import os
 from typing import Any
 
 from rdlab.errors import Interrupted, ProblemError, SolverError
-from rdlab.model.names import uses_time
 from rdlab.model.problem import Problem
 from rdlab.results.result import Result
 from rdlab.run.simulation import Simulation
@@ -16,8 +15,9 @@ from rdlab.studies.verification import Verification, verify
 
 _MARGIN = 0.7  # of the accuracy, for the error of the verification itself
 _AIM = 0.2  # of the accuracy, for each of space and time
-_TWIN_AIM, _TWIN_MARGIN = 0.33, 0.5  # of the accuracy: a repeated run's aim, and what is accepted
-_COARSE = 4e-3  # at looser tolerances the twin may see only half of the error
+_TWIN_AIM, _TWIN_MARGIN = 0.4, 0.7  # of the accuracy: a repeated run's aim, and what is accepted
+_IN_SPACE, _IN_TIME = 0.55, 0.75  # of the accuracy, for the tolerances at which most problems pass
+_ROUGH = 1e-3  # above this accuracy, errors grow faster than the tolerances
 _ROUNDS = 7
 _TIGHTEST = 1e-12
 _HIGHEST_ORDER = {1: 8, 2: 7, 3: 4}
@@ -98,31 +98,19 @@ class _Promising(Simulation):
     _promises = True
 
 
-class _Striding(_Promising):
-    _strides = True
-
-
-def _may_stride(problem: Problem) -> bool:
-    """Pulses in time, and the times at which a front arrives, need the usual many steps."""
-    return not (problem.stimulus or problem.activation or uses_time(problem))
-
-
 def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[Result, str]:
     """Where the mesh adapts, a run's own gathered error is its check. One or two runs will do."""
     first = _first_try(problem, accuracy).replace({"time.scheme": None, "time.track_error": True})
     low, high = problem.replace({"adapt": {"mesh": True}, "space.order": None}).order_range
     high += (accuracy < 1e-4) + (accuracy < 1e-6)
     first = first.replace({"adapt.min_order": low, "adapt.max_order": high})
-    simulation = _Striding if _may_stride(problem) else _Promising
-    # Most problems pass at this tolerance. The others show how much tighter it must be.
-    tolerance = min(accuracy, max(0.4 * accuracy, _COARSE))
+    tolerance = min(accuracy, _ROUGH * (accuracy / _ROUGH) ** 0.7)
     errors, last = list[float](), None
     while True:
-        settings = dict.fromkeys(("adapt.tolerance", "time.tolerance"), tolerance)
-        if problem.domain.dimension == 1:  # where fronts travel far, and steps are cheap
-            settings["time.tolerance"] = max(tolerance / 5, _TIGHTEST)
+        shares = {"adapt.tolerance": _IN_SPACE, "time.tolerance": _IN_TIME}
+        settings = {key: max(share * tolerance, _TIGHTEST) for key, share in shares.items()}
         try:
-            result = simulation(first.replace(settings), warn=False).run(progress=progress)
+            result = _Promising(first.replace(settings), warn=False).run(progress=progress)
         except (ProblemError, SolverError) as error:
             if last is None:
                 raise
@@ -136,9 +124,11 @@ def _search_by_twin(problem: Problem, accuracy: float, progress: bool) -> tuple[
             return result, ""
         if found.unresolved or tolerance <= _TIGHTEST:
             return result, "the mesh and the tolerances are as fine as rdlab will make them"
-        if len(errors) == _ROUNDS or (len(errors) > 2 and not errors[-1] < 0.5 * errors[-3]):
+        is_stalled = len(errors) > 1 and not errors[-1] < 0.7 * errors[-2]
+        if len(errors) == _ROUNDS or (len(errors) > 3 and not errors[-1] < 0.5 * errors[-3]):
             return result, f"{len(errors)} rounds of refinement did not bring the error down to it"
-        gain = min(max(_TWIN_AIM * accuracy / found.error, 0.01), 0.5)
+        # An error may stay level over a range of tolerances, as that of a front's tail does.
+        gain = min(max(_TWIN_AIM * accuracy / found.error, 0.01), 0.1 if is_stalled else 0.5)
         tolerance = max(tolerance * gain, _TIGHTEST)
 
 
