@@ -28,20 +28,27 @@ class Outcome(NamedTuple):
     values: np.ndarray  # (species, point), in the last frame
 
 
-class Runner:
-    """`commit` is one of this clone, or None for the files as they are."""
+@cache
+def _copy_of(commit: str) -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder.name, filter="data")
+    return folder
 
+
+def folder_of(commit: str | None) -> str:
+    """`commit` is one of this clone, or None for the files as they are."""
+    return _copy_of(commit).name if commit else str(ROOT)
+
+
+class Runner:
     def __init__(self, commit: str | None) -> None:
-        self._folder = tempfile.TemporaryDirectory()
-        if commit:
-            archive = subprocess.check_output(["git", "archive", commit, "rdlab"], cwd=ROOT)
-            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(self._folder.name, filter="data")
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-W", "ignore", __file__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": self._folder.name if commit else str(ROOT)},
+            env=os.environ | {"PYTHONPATH": folder_of(commit)},
         )
 
     def solve(self, source: str, points: np.ndarray, accuracy: float | None = None) -> Outcome:

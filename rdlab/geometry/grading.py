@@ -76,13 +76,17 @@ def graded(mesh: Mesh, levels: int) -> Mesh:
     boundaries = dict(mesh.boundaries)
     for _ in range(levels):
         for corner in corners:
-            star = elements[(elements[:, :-1] == corner).any(axis=1), :-1]
-            for other in np.setdiff1d(star, corner):
+            rows = np.flatnonzero((elements[:, :-1] == corner).any(axis=1))
+            star = elements[rows]
+            walls = [name for name, facets in boundaries.items() if corner in facets]
+            for other in np.setdiff1d(star[:, :-1], corner):
                 edge, middle = (corner, other), len(points)
                 points.append((points[corner] + points[other]) / 2)
-                elements = _bisect(elements, mesh.dimension + 1, edge, middle)
-                for name, facets in boundaries.items():
-                    boundaries[name] = _bisect(facets, mesh.dimension, edge, middle)
+                star = _bisect(star, mesh.dimension + 1, edge, middle)
+                for name in walls:
+                    boundaries[name] = _bisect(boundaries[name], mesh.dimension, edge, middle)
+            elements[rows] = star[: len(rows)]
+            elements = np.vstack([elements, star[len(rows) :]])
     twins = np.concatenate([mesh.twins, np.arange(len(mesh.points), len(points))])
     finer = assemble(
         np.array(points), elements[:, :-1], elements[:, -1], mesh.region_names, boundaries, twins

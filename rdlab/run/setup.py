@@ -19,8 +19,9 @@ from rdlab.stepping.clock import Clock
 
 
 class Setup:
-    """`most_dofs` bounds the refinement of the mesh. A run that `promises` an accuracy has its twin
-    follow closely, and spends nothing on being watched.
+    """`most_dofs` bounds the refinement of the mesh.
+
+    A run that `promises` an accuracy has its twin follow closely, and is made for its last frame.
     """
 
     def __init__(
@@ -38,7 +39,6 @@ class Setup:
         self.numerics = self.equations.numerics
         if promises and mesh.dimension > 1:
             self.equations.solver_choice.expect_much_work()
-            self.equations.kinetics.expect_much_work()
         self.engine = engine_for(self.equations, previous)
         self.demands = Demands(self.equations, most_dofs, promises)
         is_free = self.numerics.adapts_mesh and not (problem.time.step or problem.activation)

@@ -1,7 +1,7 @@
 """The error gathered so far, as the distance to a twin run that is more accurate but no dearer.
 
-The twin is one order higher in space. It uses `ark4`, which can take one step for several of the
-run's own and still be the more accurate in time.
+The twin is one order higher in space, or two under a promised accuracy. It uses `ark4`, which can
+take one step for several of the run's own and still be the more accurate in time.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ _SCHEME = SCHEMES["ark4"]
 _STRIDES = {1: 12, 2: 7, 3: 2, 4: 3}  # the run's steps in one leg of the twin, by their order
 _ACCURATE, _STABLE = 1.6, 0.9 * _SCHEME.reaction_limit  # a step times a rate
 # Beside `ark4` itself the twin takes one step fewer in each leg. With two for three it has five
-# times the run's error in time, and with four for five 2.4 times, so the distance is about right.
+# times the run's error in time, and with five for six twice, so the distance is about right.
 _SAME_SCHEME, _KEEN_STRIDE = 0.7, 6.5
 _EXTRA_ELEMENTS = 1.6  # times those of a fixed mesh, for its corners and its data
 _LEAK = 1e-6  # of a species, which longer steps may lose into elements that the run holds at rest
@@ -39,7 +39,8 @@ _LEAK = 1e-6  # of a species, which longer steps may lose into elements that the
 
 def layout_beside(setup: Setup, layout: Layout) -> Layout:
     if setup.twin_layout is None or setup.twin_layout[0] is not layout:
-        rise = 2 if setup.promises and layout.mesh.dimension < 3 else 1
+        is_dear = layout.mesh.dimension == 3 or setup.equations.is_coupled
+        rise = 2 if setup.promises and not is_dear else 1
         mesh, orders = layout.mesh, layout.orders + rise
         if mesh.dimension == 1:  # there a block of each order costs more than unknowns do
             orders = np.full(len(mesh), max(layout.highest, setup.numerics.order_range[1]) + rise)

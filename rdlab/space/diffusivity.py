@@ -71,11 +71,9 @@ class Diffusivity:
                 floor = np.maximum(floor, _WETTING * _lowest_eigenvalues(tensor))
             shortfall = np.maximum(floor - _lowest_eigenvalues(tensors), 0)
             tensors = tensors + shortfall[..., None, None] * np.eye(tensors.shape[-1])
-        elif self.program.inputs and tensors.size:
-            lowest = _lowest_eigenvalues(tensors)
+        elif self.program.inputs and (vanishes := _lowest_eigenvalues(tensors) <= 0).any():
             largest = abs(tensors).max(axis=(1, 2, 3))[:, None]
-            floor = np.where(largest > 0, _CONTRAST * largest, _SEALED * self._floor)
-            lift = np.where(lowest <= 0, floor, 0)
+            lift = vanishes * np.where(largest > 0, _CONTRAST * largest, _SEALED * self._floor)
             tensors = tensors + lift[..., None, None] * np.eye(tensors.shape[-1])
         return tensors * np.eye(points.mesh.space_dimension) if self.scalar else tensors
 
@@ -113,10 +111,11 @@ class Diffusivity:
         return _along_surface(square, points) if points.mesh.is_surface and size > 1 else square
 
     def _check(self, tensors: np.ndarray, points: Points, variables: Mapping[str, Any]) -> None:
-        sizes = abs(tensors).max(axis=(2, 3))
+        entries = tensors.transpose(2, 3, 0, 1).copy()  # so that NumPy's inner loops are long
+        sizes = abs(entries).max(axis=(0, 1))
         bad, fault = ~np.isfinite(sizes), "not a finite number"
         if not bad.any():
-            skew = abs(tensors - tensors.swapaxes(2, 3)).max(axis=(2, 3))
+            skew = abs(entries - entries.swapaxes(0, 1)).max(axis=(0, 1))
             bad, fault = skew > 1e-10 * sizes, "not symmetric"
         if not bad.any():
             lowest = _lowest_eigenvalues(tensors)

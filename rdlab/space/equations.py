@@ -112,6 +112,8 @@ class Equations:
 
     def explicit_rates(self, layout: Layout, t: float, state: np.ndarray) -> np.ndarray:
         """F: the explicit reactions and the stimuli."""
+        if self.solver_choice.is_compiled:  # then LLVM is loaded, which is most of the cost
+            self.kinetics.expect_much_work()
         rates = self.kinetics.reaction(layout, t, state)
         for pulses in self.stimuli:
             if pulses.is_on(t):

@@ -159,7 +159,7 @@ class Kinetics:
         nudges = np.eye(count, count + 1, 1) * steps[:, None]
         rates = self.evaluate(program, place, values[:, None] + nudges[..., None, None])
         slopes = (rates[:, 1:] - rates[:, :1]).reshape(count, count, -1) / steps[:, None]
-        return np.nan_to_num(slopes.transpose(2, 0, 1), posinf=0, neginf=0)
+        return np.where(np.isfinite(slopes), slopes, 0).transpose(2, 0, 1)
 
     def eigenvalues(
         self, program: Program, points: Points, t: float, values: np.ndarray, scales: np.ndarray
@@ -167,9 +167,11 @@ class Kinetics:
         """The largest eigenvalues of a program's Jacobian, and the species in each."""
         count, place = len(values), points.variables(program, t)
         jacobians = self.jacobians(program, place, values, scales)
+        if count == 1:
+            return jacobians.ravel(), np.zeros(len(jacobians), int)
         # Eigenvalues are dear: take them only where a power of the Jacobian is largest.
         power = jacobians / (abs(jacobians).max() or 1)
-        for _ in range(2 if count > 1 else 0):
+        for _ in range(2):
             power = power @ power
         largest = np.argsort(np.einsum("pij,pij->p", power, power))[-16:]
         eigenvalues, vectors = np.linalg.eig(jacobians[largest])

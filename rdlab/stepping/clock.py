@@ -43,13 +43,9 @@ class Clock:
         if self._save_every and not self._strides:
             stops.append(next_multiple(t, self._save_every))
         end = land(t, dt, next_stop(t, [*stops, *breaks]))
-        if (
-            self._save_every
-            and self._strides
-            and not any(end == stop for stop in (*stops, *breaks))
-        ):
+        if self._save_every and self._strides:  # should it end on a saved time, then exactly
             saved = next_multiple(end * (1 - 1e-9), self._save_every)
-            return saved if same_time(end, saved) else end  # so that the frame's time is round
+            return next_stop(t, [*stops, saved, *breaks, end])
         return end
 
     def passed_over(self, start: float, end: float) -> Iterator[float]:

@@ -80,7 +80,10 @@ class Cells(NamedTuple):
 
     def places(self, local: np.ndarray) -> np.ndarray:
         """(cell, point, axis) for points of the reference cell."""
-        return positions(self.leaves.first, self.roots, simplex.barycentric(local) @ self.corners)
+        first, weights = self.leaves.first, simplex.barycentric(local)
+        if first.curving:
+            return positions(first, self.roots, weights @ self.corners)
+        return weights @ positions(first, self.roots, self.corners)
 
 
 class Samples(NamedTuple):

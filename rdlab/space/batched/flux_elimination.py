@@ -92,8 +92,8 @@ class Constant:
         tables, (count, axes, _) = self._tables, self.conductances.shape
         # With the elements last, NumPy's inner loops are long.
         loads = tables.on_facets @ shared.swapaxes(1, 2)
-        polynomial, extra = np.split(loads, [loads.shape[1] - len(tables.extra)], axis=1)
-        polynomial = polynomial.reshape(len(shared), axes, -1, count)
+        usual = loads.shape[1] - len(tables.extra)
+        polynomial, extra = loads[:, :usual].reshape(len(shared), axes, -1, count), loads[:, usual:]
         squares = np.einsum("sane,sbne->sabe", polynomial, polynomial)
         energy = np.einsum("sabe,abe->se", squares, self.conductances.T.copy())
         if len(tables.extra):

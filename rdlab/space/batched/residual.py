@@ -87,7 +87,7 @@ def balance_squares(system: System, t: float, state: np.ndarray) -> np.ndarray:
         for batch, own in zip(bundle.batches, bundle.parts(rates), strict=True):
             rest = own - batch.project(own) @ batch.table.T
             squares[:, batch.elements] = batch.integrate(rest * rest)
-    return np.nan_to_num(squares, posinf=0)  # nodal kinetics need not be defined between nodes
+    return np.where(np.isfinite(squares), squares, 0)  # nodal kinetics may fail between nodes
 
 
 def jump_squares(

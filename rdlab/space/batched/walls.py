@@ -64,11 +64,14 @@ class Walls:
         patches = list(self._each(given, "value"))
         if not patches:
             return load
+        for condition, patch in patches:
+            load += self._load(condition, patch, moments, patch.facets.rule.weights)
+        if isinstance(self._formulation, Mixed):  # whose functions on a facet are orthonormal
+            load[-1] = 0
+            return load
         if self._fit is None:
             pieces = [patch.matrices(patch.facets.rule.weights) for _, patch in patches]
             self._fit = Cholesky(pieces, self.fixed(given))
-        for condition, patch in patches:
-            load += self._load(condition, patch, moments, patch.facets.rule.weights)
         return self._fit.solve(load[None])[0]
 
     def _rate(self, condition: Condition, patch: _WallPatch, t: float) -> np.ndarray | float:

@@ -20,6 +20,13 @@ from rdlab.space.linear.frontal.compiling import FLOATS, INTEGERS, MATRIX, TABLE
 Array = np.ndarray
 _STRIP = 16  # columns at once. What is read past the end of a row counts for nothing.
 _VECTOR = code.doubles(_STRIP)
+_AHEAD = 512  # entries, which are asked for before they are needed
+
+
+def _strip(builder: Any, matrix: Any, start: Any) -> Any:
+    for half in (0, _STRIP // 2):
+        code.prefetch(builder, matrix, builder.add(start, start.type(_AHEAD + half)))
+    return code.load(builder, matrix, start, _VECTOR)
 
 
 @intrinsic
@@ -38,7 +45,7 @@ def _sum_of_rows(
             with cgutils.for_range(builder, rows) as loop:
                 place = builder.add(builder.add(start, j), builder.mul(loop.index, width))
                 factor = builder.load(builder.gep(factors, [loop.index]))
-                row = code.load(builder, matrix, place, _VECTOR)
+                row = _strip(builder, matrix, place)
                 code.add_product(builder, total, row, code.spread(builder, factor, _VECTOR))
             code.store(builder, builder.load(total), out, j)
 
@@ -53,7 +60,7 @@ def _row_times(_: Any, matrix: Any, start: Any, width: Any, padded: Any) -> Any:
         matrix, start, width, padded = code.addresses(context, builder, signature, arguments)
         total = cgutils.alloca_once_value(builder, _VECTOR(None))
         with cgutils.for_range_slice(builder, width.type(0), width, width.type(_STRIP)) as (j, _):
-            row = code.load(builder, matrix, builder.add(start, j), _VECTOR)
+            row = _strip(builder, matrix, builder.add(start, j))
             code.add_product(builder, total, row, code.load(builder, padded, j, _VECTOR))
         return code.sum_of_lanes(builder, builder.load(total))
 
