@@ -91,6 +91,17 @@ _TABLE = (
         explicit_levels=(-2, -1, 0),
     ),
     Multistep(
+        name="sbdf4",
+        title="Fourth-order backward differences with extrapolation",
+        order=4,
+        stability="stiffly stable",
+        reaction_limit=32 / 45,
+        centre=1,
+        derivative_levels=(-3, -2, -1, 0, 1),
+        implicit_levels=(1,),
+        explicit_levels=(-3, -2, -1, 0),
+    ),
+    Multistep(
         name="cnab",
         title="Crank-Nicolson with Adams-Bashforth",
         order=2,

@@ -30,6 +30,7 @@ from rdlab.stepping.stepper import advance
 _SCHEME = SCHEMES["ark4"]
 _STRIDES = {1: 12, 2: 7, 3: 2, 4: 3}  # the run's steps in one leg of the twin, by their order
 _ACCURATE, _STABLE = 1.6, 0.9 * _SCHEME.reaction_limit  # a step times a rate
+_JUST_STABLE = 0.98 * _SCHEME.reaction_limit  # a twin with more steps would see half the error
 # Beside `ark4` itself the twin takes one step fewer in each leg. With two for three it has five
 # times the run's error in time, and with five for six twice, so the distance is about right.
 _SAME_SCHEME, _KEEN_STRIDE = 0.7, 6.5
@@ -80,7 +81,7 @@ def followed(setup: Setup, state: State, taken: float, forced: bool) -> Twin | N
         start = system.conform(twin.t, transfer(twin.layout, start, layout))
     run = setup.system(state.layout, twin.t, t, state.rest.background)
     rates, leg = reaction_rates(run, t, state.coefficients), t - twin.t
-    steps = max(math.ceil(leg * rates.decay / _STABLE), 1)
+    steps = max(math.ceil(leg * rates.decay / (_JUST_STABLE if setup.promises else _STABLE)), 1)
     if setup.numerics.scheme == _SCHEME.name:  # equal steps would have equal errors
         own = round(leg / taken)
         fewer = own in ((4, 5, 6, 7) if setup.promises else (3,))

@@ -24,7 +24,7 @@ from rdlab.space.stiff import StiffReactions
 def quadrature_for(program: Program, dimension: int) -> Quadrature:
     """Data that depends on the place may be finer than the solution, or jump inside elements."""
     if not program.uses(*COORDINATES):
-        return Quadrature()
+        return Quadrature(lean=True)
     return Quadrature.for_rough_data(dimension) if program.discontinuous else Quadrature(6)
 
 

@@ -21,21 +21,27 @@ from rdlab.space.points import Points
 
 _POINTS_IN_CACHE = 12_000  # temporaries of this size stay in the processor's cache
 _POINTS_AT_ONCE = 100_000
+_HIGH_ORDER = 8
 _MASS_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
 class Quadrature:
-    """A rule for each order k: of degree 2k + `extra` and at least `least`, or the nodes."""
+    """A rule for each order k: of degree 2k + `extra` and at least `least`, or the nodes.
+
+    A `lean` one is a degree less at high orders in 2D, which spares a fifth of the points.
+    """
 
     extra: int = 2
     least: int = 0
     nodal: bool = False
+    lean: bool = False
 
     def rule(self, dimension: int, order: int) -> reference.Rule:
         if self.nodal:
             return reference.nodes(dimension, order)
-        return reference.gauss(dimension, max(2 * order + self.extra, self.least))
+        spared = self.lean and dimension == 2 and order >= _HIGH_ORDER
+        return reference.gauss(dimension, max(2 * order + self.extra - spared, self.least))
 
     @staticmethod
     def for_rough_data(dimension: int) -> Quadrature:

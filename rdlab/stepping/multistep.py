@@ -15,7 +15,7 @@ _LARGEST_RATIO = 2.5  # of two steps; beyond it old levels would be extrapolated
 
 
 def starter() -> RungeKutta:
-    """The scheme that takes the first steps. Its order is no lower than any multistep one's."""
+    """The scheme that takes the first steps. So few may be of one order less than the rest."""
     scheme = SCHEMES["ark3"]
     assert isinstance(scheme, RungeKutta)
     return scheme

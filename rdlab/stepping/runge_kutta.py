@@ -49,15 +49,18 @@ def step(
 ) -> Step[Solved]:
     dt, state = t - old.t, old.state
     weights = np.array(scheme.implicit[-1])
-    # Each stage's reaction, and between them the diffusion of the later one.
+    # Each stage's reaction, and between them the later one's diffusion times its weight.
     rates = np.empty((2 * len(weights) - 1, *state.shape))
     rates[0] = system.reaction(old.t, state) if old.reaction is None else old.reaction
     rates[-1] = 0
+    units = np.full(len(rates), dt)
+    units[1::2] = [1 / row[-1] for row in scheme.implicit]
 
     def summed(of_reactions: Any, of_diffusions: Any) -> np.ndarray:
         factors = np.zeros(2 * len(of_reactions) - 1)
         factors[::2], factors[1::2] = of_reactions, of_diffusions
-        return (dt * factors @ rates[: len(factors)].reshape(len(factors), -1)).reshape(state.shape)
+        factors *= units[: len(factors)]
+        return (factors @ rates[: len(factors)].reshape(len(factors), -1)).reshape(state.shape)
 
     value, inner = state, list[np.ndarray]()
     for explicit, implicit, shift in zip(
@@ -69,8 +72,7 @@ def step(
         stage = system.solve(time, weight, given, [(shift, old.t, state)], value)
         value = stage.value
         inner.append(value)
-        diffusion = np.subtract(value, given, out=rates[2 * len(inner) - 1])
-        diffusion *= 1 / weight
+        np.subtract(value, given, out=rates[2 * len(inner) - 1])
         if implicit is not scheme.implicit[-1] or not scheme.ends_on_last_stage:
             rates[2 * len(inner)] = system.reaction(time, value)
     if not scheme.ends_on_last_stage:

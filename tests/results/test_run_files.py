@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rdlab.AccuracyWarning")
 PLANE = {"adapt": None, "front": None, "space.order": 2, "time.end": 0.75}
 VARIANTS = {
     "multistep, adaptive orders": {},
+    "four levels": {"time.scheme": "sbdf4"},
     "three levels": {"time.scheme": "sbdf3", "adapt.every": 3},
     "adaptive steps and orders": {
         "time.step": None,

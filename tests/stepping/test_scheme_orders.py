@@ -192,6 +192,12 @@ def test_reaction_limit_is_where_decay_turns_to_growth(scheme, factor, stable):
     assert (sizes[-3:].max() < sizes[-13:-10].max()) == stable
 
 
+def test_sbdf4_has_the_coefficients_of_ascher_ruuth_and_wetton():
+    alpha, beta, gamma = multistep.coefficients(SCHEMES["sbdf4"], (-3, -2, -1, 0, 1))
+    assert alpha == pytest.approx([1 / 4, -4 / 3, 3, -4, 25 / 12])
+    assert [*beta, *gamma] == pytest.approx([0, 0, 0, 0, 1, -1, 4, -6, 4, 0])
+
+
 def test_sbdf3_and_centred3_have_their_printed_coefficients():
     alpha, beta, gamma = multistep.coefficients(SCHEMES["sbdf3"], (-2, -1, 0, 1))
     assert alpha == pytest.approx([-1 / 3, 3 / 2, -3, 11 / 6])
@@ -201,6 +207,6 @@ def test_sbdf3_and_centred3_have_their_printed_coefficients():
     )
 
 
-def test_the_starter_is_of_no_lower_order():
+def test_the_starter_errs_in_a_step_no_more_than_any_scheme_in_a_run():
     orders = [scheme.order for scheme in SCHEMES.values() if isinstance(scheme, Multistep)]
-    assert multistep.starter().order >= max(orders)
+    assert multistep.starter().order + 1 >= max(orders)

@@ -1,9 +1,15 @@
 """rd.solve(problem, accuracy=...) against true errors."""
 
+import math
+
 import pytest
 
 import rdlab as rd
 from benchmarks.accuracy.problems import CASES
+from benchmarks.as_typed.cases import case as generated
+from benchmarks.as_typed.finite_volumes import reference
+from benchmarks.as_typed.trials import true_error
+from rdlab.studies import promising
 
 FRONT = CASES["Nagumo front, 1D"]
 
@@ -107,3 +113,35 @@ def test_verify_on_a_mesh_that_adapts():
     assert found.error == pytest.approx(result.error("u") / result.norm("u"), rel=0.15)
     assert found.map.shape == (len(result.mesh),)
     assert "adapt.tolerance = 0.001" in found.advice
+
+
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-3])
+def test_a_front_in_the_plane_takes_one_run_at_one_order(accuracy, monkeypatch):
+    slanted = "1/(1 + exp((0.6*x + 0.8*y + 8 - 0.8*t/sqrt(2))/sqrt(2)))"
+    species = {"diffusion": 1, "reaction": "u*(1 - u)*(u - 0.1)", "initial": slanted}
+    problem = rd.Problem(
+        domain={"shape": "rectangle", "x": [-30, 30], "y": [-30, 30]},
+        species={"u": {**species, "exact": slanted, "boundary": {"all": {"value": slanted}}}},
+        time={"end": 20},
+    )
+    monkeypatch.setattr(promising, "ROUNDS", 1)
+    result = rd.solve(problem, progress=False, accuracy=accuracy)
+    error = result.error("u") / result.norm("u")
+    assert accuracy / 100 < error < accuracy
+    assert error / 1.5 < result.verification.error < 3 * error
+    assert set(result.orders()) == {8}
+
+
+def test_orders_stay_mixed_where_most_elements_are_tiny():
+    disk = {"diffusion": 1, "initial": "hypot(x, y) < 0.3"}
+    domain = {"shape": "rectangle", "x": [-2, 2], "y": [-2, 2]}
+    problem = rd.Problem(domain=domain, species={"u": disk}, time={"end": 0.02})
+    result = rd.solve(problem, progress=False, accuracy=1e-2)
+    assert result.orders().min() < 4 < result.orders().max()
+    assert result.sample("u", [[0, 0]])[0] == pytest.approx(-math.expm1(-0.09 / 0.08), rel=1e-2)
+
+
+def test_an_error_that_stays_level_for_some_rounds_is_still_brought_down():
+    epidemic = generated(4315)
+    result = rd.solve(epidemic.problem(), progress=False, accuracy=1e-2)
+    assert true_error(epidemic, reference(epidemic), result) < 1e-2
