@@ -79,6 +79,10 @@ def take_step(setup: Setup, state: State, until: float) -> Attempt:
         finer = adapting.layout_to_repeat_on(setup, attempt, repeats)
         if finer is None:
             return attempt
+        if not (fixed or state.steps) and taken > 2 * setup.clock.cautious_step:
+            # Rough data are cheaper smoothed by short steps than resolved.
+            state, rejected = replace(state, dt=setup.clock.cautious_step), rejected + 1
+            continue
         state, rejected, repeats = adapting.moved(setup, state, finer), rejected + 1, repeats + 1
 
 

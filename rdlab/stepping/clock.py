@@ -34,7 +34,8 @@ class Clock:
         self._time, self._strides = time, strides
         fewest = _FEWEST_STRIDES if strides else _FEWEST_FRAMES if is_free else _DEFAULT_FRAMES
         self.longest_step = time.end / fewest
-        self.first_step = time.end / (100 if strides else 1000)  # at most
+        self.cautious_step = time.end / 1000
+        self.first_step = self.cautious_step * (10 if strides else 1)  # at most
         # A fixed step is not shortened for frames that nobody asked for: they wait for its end.
         self._save_every = time.save_every or (None if time.step else _round_interval(time.end))
 
