@@ -20,7 +20,7 @@ from benchmarks import earlier
 ALONG, ACROSS = 0.095298, 0.012576  # mm^2/ms
 SHRINK = math.sqrt(ACROSS / ALONG)
 FAR_CORNER = [20 * SHRINK, 7, 3]
-RUNS = ("1.1,5,0.0714285714286",)  # a step that divides 2 ms is never cut short
+RUNS = (f"1.1,5,{1 / 13}",)  # a step that divides 2 ms is never cut short
 RELEASED_RUN = "0.7,4,0.05"
 
 

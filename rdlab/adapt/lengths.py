@@ -12,7 +12,9 @@ from rdlab.space.points import Points
 
 _FRAMES = 50  # what happens within one such part of the run is not seen
 _AHEAD = (0.13, 0.37, 0.61, 0.97)  # shares of what is left of the run
-_DEGENERATE = 0.02  # of its largest value: a diffusivity below this leaves a front no tail
+# Shares of a diffusivity's largest value. Below the first a front has no tail. But what leaks ahead
+# of it would grow, so it gets the elements that a tail at the second would need.
+_DEGENERATE, _LEAKING = 0.02, 0.1
 _MOST_COUPLED = 6  # species; among more, each is taken alone
 _WITHOUT_DIFFUSION = {1: 3e-4, 2: 1 / 100, 3: 1 / 20}  # of the domain
 
@@ -95,7 +97,8 @@ class Linearised:
         diffusivities = np.where(diffusivities > 0, np.maximum(diffusivities, 1e-4 * largest), 0)
         for number, diffusivity in self.equations.diffusivities.items():
             if diffusivity.nonlinear:
-                diffusivities[diffusivities[:, number] < _DEGENERATE * largest[number], number] = 0
+                is_dry = diffusivities[:, number] < _DEGENERATE * largest[number]
+                diffusivities[is_dry, number] = _LEAKING * largest[number]
         each = [_by_kinds(at[elements], diffusivities) for at in (self.jacobians, *self._later)]
         growth, wavenumbers = np.max(each, axis=0)
         return growth, wavenumbers

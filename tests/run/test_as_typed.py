@@ -116,3 +116,17 @@ def test_a_thin_ring_needs_few_more_unknowns_in_a_far_larger_domain():
         return run(problem).column("dofs").sum()
 
     assert unknowns(500) < 2 * unknowns(50)
+
+
+def test_nothing_grows_ahead_of_a_front_whose_diffusivity_vanishes():
+    """Newman's sharp wave (1980). A trace that leaked ahead would grow by exp(20)."""
+    wave = "max(1 - exp((x - 3 - t/sqrt(2))/sqrt(2)), 0)"
+    species = {"diffusion": "max(u, 0)", "reaction": "u*(1 - u)", "initial": wave, "exact": wave}
+    problem = rd.Problem(
+        domain={"shape": "interval", "x": [-15, 27]},
+        species={"u": species},
+        time={"end": 20, "tolerance": 1e-3},
+        adapt={"tolerance": 1e-3},
+    )
+    result = rd.solve(problem, progress=False)
+    assert result.error("u") < 5e-3 * result.norm("u")
