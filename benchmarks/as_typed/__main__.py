@@ -79,7 +79,11 @@ def asked(seeds: Sequence[int]) -> None:
         truth, line = reference(typed), f"{seed} {typed.family} {typed.shape}"
         for accuracy, found in shares.items():
             begun = time.process_time()
-            result = rd.solve(typed.problem(), progress=False, accuracy=accuracy)
+            try:
+                result = rd.solve(typed.problem(), progress=False, accuracy=accuracy)
+            except rd.SolverError as refusal:
+                line += f"; REFUSED: {refusal}"
+                continue
             seconds = time.process_time() - begun
             found.append(true_error(typed, truth, result) / accuracy)
             line += f"; {found[-1]:.2f} of {accuracy:g} in {seconds:.1f} s"

@@ -141,7 +141,14 @@ def test_orders_stay_mixed_where_most_elements_are_tiny():
     assert result.sample("u", [[0, 0]])[0] == pytest.approx(-math.expm1(-0.09 / 0.08), rel=1e-2)
 
 
-def test_an_error_that_stays_level_for_some_rounds_is_still_brought_down():
-    epidemic = generated(4315)
-    result = rd.solve(epidemic.problem(), progress=False, accuracy=1e-2)
-    assert true_error(epidemic, reference(epidemic), result) < 1e-2
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(4315, id="an error that stays level for some rounds"),
+        pytest.param(4423, id="a thin layer that one probe of a whole element meets"),
+    ],
+)
+def test_generated_cases_against_finite_volumes(seed):
+    typed = generated(seed)
+    result = rd.solve(typed.problem(), progress=False, accuracy=1e-2)
+    assert true_error(typed, reference(typed), result) < 1e-2

@@ -57,7 +57,7 @@ def resolved(fields: FieldSet, leaves: Leaves, order: int, mark: Marker, most: i
         marked = mark(cells, samples)
         hiding, witnesses = _search(fields, cells, samples, unsearched & ~marked.any(axis=0))
         wanted = np.zeros(len(leaves), bool)
-        wanted[cells.owners[marked.any(axis=0)]] = True
+        wanted[cells.owners[(marked | hiding).any(axis=0)]] = True  # a witness may be a whole leaf
         wanted &= (leaves.diameters > smallest) & (leaves.levels < DEEPEST)
         if len(leaves) >= most or not (wanted.any() or witnesses):
             return Resolved(leaves, cells, samples, marked, hiding)
