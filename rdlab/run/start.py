@@ -50,10 +50,8 @@ def start(
     given, highest = _checked(orders, problem, mesh), problem.order_range[1]
     choosing = problem.numerics.adapts_mesh and given is None
     data = project_initial_data(problem, mesh.first if choosing else mesh, highest)
-    setup, unsigned = (
-        Setup(problem, mesh, data.nonnegative, most_dofs, promises=promises),
-        data.nonnegative,
-    )
+    unsigned = data.nonnegative
+    setup = Setup(problem, mesh, unsigned, most_dofs, promises=promises)
     if choosing:
         data, layout, rest, missed = first_layout.chosen(setup.equations, setup.demands)
         if (unsigned & ~data.nonnegative).any():
