@@ -13,7 +13,7 @@ import rdlab as rd
 from benchmarks.dashboard.light_watchers import LightWatchers, stalled_watcher
 from rdlab.live import links
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.extra
 
 APP = Path(__file__).parents[2] / "apps" / "dashboard.py"
 MARKUP = "<i class=injected>Rising</i>"

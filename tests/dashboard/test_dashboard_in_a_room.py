@@ -64,6 +64,7 @@ def show(visitor, view, plots):
     expect(visitor.page.get_by_text("Working it out")).to_have_count(0)
 
 
+@pytest.mark.long
 def test_a_phone_gets_the_picture_with_its_sliders_and_error(visit):
     visitor = visit(BUSY, width=390, height=844, has_touch=True, is_mobile=True)
     page = visitor.page
@@ -123,6 +124,7 @@ def test_nothing_is_clipped_and_axe_finds_no_serious_fault(visit, sizes):
         page.keyboard.press("Escape")
 
 
+@pytest.mark.long
 def test_a_model_is_typed_run_and_read_with_the_keyboard_alone(visit):
     visitor = visit(BUSY)
     page, keys = visitor.page, visitor.page.keyboard

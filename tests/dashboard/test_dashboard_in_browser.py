@@ -71,7 +71,7 @@ def test_panel_serve_plays_wave_from_the_gallery_with_all_plots_moving(open_page
         visitor.page.goto("about:blank")
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_run_goes_on_from_the_time_on_show_with_the_sliders_as_they_stand(visit):
     visitor = visit()
     visitor.page.get_by_label("Time", exact=True).fill("0.5")
@@ -87,7 +87,7 @@ def test_a_run_goes_on_from_the_time_on_show_with_the_sliders_as_they_stand(visi
     assert visitor.history()["mass.u"].iloc[-1] == pytest.approx(math.exp(-0.25 - 2.25), rel=3e-3)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_the_method_widgets_give_the_run_that_python_gives(visit):
     visitor = visit()
     page = visitor.page
@@ -120,6 +120,7 @@ def test_the_method_widgets_give_the_run_that_python_gives(visit):
     visitor.paused_at(1)
 
 
+@pytest.mark.long
 def test_typing_an_equation(visit):
     visitor = visit()
     page = visitor.page
@@ -138,6 +139,7 @@ def test_typing_an_equation(visit):
     assert 0.2 < visitor.history()["mass.u"].iloc[-1] < 0.6
 
 
+@pytest.mark.long
 def test_editing(visit, tmp_path):
     visitor = visit()
     page, error = visitor.page, visitor.page.locator(".forms .text.error")
@@ -168,6 +170,7 @@ def test_editing(visit, tmp_path):
     assert visitor.history()[["mass.u", "mass.v"]].iloc[-1].tolist() == pytest.approx([3.5, 1])
 
 
+@pytest.mark.long
 def test_the_mouse_probes_and_paints(visit):
     changes = {"species.u": {"diffusion": 1e-3, "initial": "x"}, "domain.h": 0.125}
     visitor = visit(DECAY.replace(changes | {"time.end": 0.25}))
@@ -216,6 +219,7 @@ def test_a_link_opens_the_same_problem_in_a_new_tab_with_its_own_run(visit, open
     other.paused_at(1)
 
 
+@pytest.mark.long
 def test_uploads_and_downloads_and_that_text_stays_text(visit, tmp_path):
     visitor = visit()
     page = visitor.page
@@ -246,6 +250,7 @@ def test_uploads_and_downloads_and_that_text_stays_text(visit, tmp_path):
     expect(page.locator(".injected")).to_have_count(0)
 
 
+@pytest.mark.long
 def test_a_blow_up_pauses_and_its_remedy_works(visit):
     unstable = {"time.scheme": "euler", "parameters.k": 100, "species.u.initial": "x - 0.25"}
     visitor = visit(DECAY.replace(unstable | {"time.end": 0.5}), played=False)
@@ -258,7 +263,7 @@ def test_a_blow_up_pauses_and_its_remedy_works(visit):
     assert abs(visitor.history()["mass.u"].iloc[-1]) < 1e-6
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_pinned_run_and_the_accuracy_check(visit):
     visitor = visit()
     visitor.tab("Compare")
@@ -284,7 +289,7 @@ def test_a_pinned_run_and_the_accuracy_check(visit):
     expect(visitor.page.get_by_text("At t = 1:")).to_have_count(0)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_paused_page_still_asks_so_that_no_lost_message_can_freeze_it(visit):
     visitor = visit()
     pulse = "[...Bokeh.documents[0].all_models].find(model => model.sent?.asked)"
@@ -340,7 +345,7 @@ def test_one_and_three_dimensions(visit):
     expect(visitor.plots).to_have_count(1)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_closed_tab_ends_its_run_and_frees_its_place(open_page, monkeypatch):
     monkeypatch.setenv("RDLAB_SERVE_TABS", "1")
     port = free_port()
@@ -361,6 +366,7 @@ def test_a_closed_tab_ends_its_run_and_frees_its_place(open_page, monkeypatch):
         late.goto("about:blank")
 
 
+@pytest.mark.long
 def test_invasion_plays_with_its_mesh_following_the_front(server, open_page):
     visitor = Visitor(open_page(f"{server}#preset=invasion"))
 
@@ -381,6 +387,7 @@ def test_invasion_plays_with_its_mesh_following_the_front(server, open_page):
     assert early < late == pytest.approx(front, abs=7)  # the star's arms reach farthest
 
 
+@pytest.mark.long
 def test_the_view_travels_in_the_link_and_zoom_samples_anew(visit, open_page):
     visitor = visit()
     page = visitor.page
@@ -419,7 +426,7 @@ def test_the_view_travels_in_the_link_and_zoom_samples_anew(visit, open_page):
     assert seen == pytest.approx(np.sin(400 * places) + 0.75, abs=0.06)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_the_gallery_is_searched_and_back_and_undo_return_to_a_typed_model(visit):
     visitor = visit()
     page = visitor.page

@@ -66,7 +66,7 @@ def test_a_link_keeps_the_view_and_one_with_a_cut_alone_shows_the_cut():
     assert ViewChoices(**from_link("view=picture&angles=1,91&levels=x", CUBE)).shows_space(CUBE)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_visitor_turns_reads_and_paints(open_page):
     with serving(free_port()) as url:
         visitor = Visitor(open_page(f"{url}#{links.encode(SPHERE)}&view=lab&angles=0,0"))

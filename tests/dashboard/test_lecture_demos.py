@@ -92,7 +92,7 @@ def test_nagumo_has_one_front_which_stops_and_retreats():
         assert np.diff(result.sample("u", x, t)).max() < 1e-4  # so no front comes from a wall
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_schnakenberg_makes_spots_which_fade_below_turings_threshold():
     lecturer = Lecturer("schnakenberg")
     lecturer.session.look(page="theory")
@@ -104,7 +104,7 @@ def test_schnakenberg_makes_spots_which_fade_below_turings_threshold():
     assert lecturer.play_until(70).sample("u", points) == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_cyclic_has_its_high_orders_on_the_arms():
     result = Lecturer("cyclic").play_until(12)
     centres = result.mesh.points[result.mesh.elements].mean(axis=1)
@@ -114,7 +114,7 @@ def test_cyclic_has_its_high_orders_on_the_arms():
     assert (inside == 2).mean() > 0.9
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_invasion_gathers_its_elements_and_is_worse_on_a_fixed_mesh():
     lecturer = Lecturer("invasion", tracked=True)
     result, adapted = lecturer.play_until(6), lecturer.error_so_far()
@@ -144,7 +144,7 @@ def test_wave_blows_up_with_a_scheme_of_third_order():
     assert "Paused on the last good frame" in lecturer.dashboard._notices.layout.shown["text"]
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_reentry_needs_its_second_stimulus_in_a_window():
     lecturer = Lecturer("reentry")
     lecturer.play_until(590)

@@ -47,7 +47,7 @@ def test_a_doubt_about_a_file_stays_with_the_problem():
     assert not problem.replace({"fields": None, "parameters.k": 1}).doubts
 
 
-@pytest.mark.long
+@pytest.mark.extra
 @pytest.mark.filterwarnings("ignore::rdlab.AccuracyWarning")
 def test_a_shape_initial_data_and_a_field_are_uploaded(open_page):
     def upload(purpose, name, content):

@@ -139,6 +139,7 @@ def test_plots_compose_and_render_in_bokeh():
     assert titles == {"u, t = 1", "u, t = 0.75", "front"}
 
 
+@pytest.mark.long
 def test_every_plot_is_saved_with_no_browser(tmp_path):
     flat, line = ramp(), ramp(1)
     table = pandas.DataFrame({"p": [1, 2], "error": [1e-2, 1e-3]})

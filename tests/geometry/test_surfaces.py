@@ -155,7 +155,7 @@ def test_the_nearest_point_of_a_torus_and_of_a_folded_sheet(tmp_path):
     assert on_surface(sheet, points) == pytest.approx(np.choose(nearer[:, None], on_halves))
 
 
-@pytest.mark.parametrize("engine", ["batched", pytest.param("native", marks=pytest.mark.long)])
+@pytest.mark.parametrize("engine", ["batched", pytest.param("native", marks=pytest.mark.extra)])
 def test_chemotaxis_on_a_folded_sheet_is_that_on_the_flat_one(tmp_path, engine):
     def run(domain, along, engine):
         cells = {"equation": "div(grad(u) - 3*u*grad(v))", "initial": f"2 + cos(pi*({along})/2)"}
@@ -194,7 +194,7 @@ def test_a_front_is_measured_along_the_surface(end):
     assert result.front() == pytest.approx(np.arccos(0.25 * np.exp(0.04)), abs=1e-3)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_painting_resuming_and_exporting(tmp_path):
     typed = problem(
         SPHERE,
@@ -219,7 +219,7 @@ def test_painting_resuming_and_exporting(tmp_path):
     assert np.vecdot(grid.point_data["flux.u"], grid.points) == pytest.approx(0, abs=1e-3)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_mesh_and_orders_follow_a_front_round_the_sphere():
     edges = np.linspace(0, np.pi, 1501)
     angles, areas = (edges[1:] + edges[:-1]) / 2, -np.diff(np.cos(edges))
@@ -260,7 +260,7 @@ def test_bad_shapes_name_their_key(domain, key):
         problem(domain, diffusion=1)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_formulas_that_only_just_hold_on_the_sphere():
     typed = problem(SPHERE, initial="x^2 + y^2 + z^2")
     result = rd.Simulation(typed.replace({"domain.h": 0.6})).result

@@ -47,7 +47,7 @@ def test_a_sphere_soaks_as_in_cranks_series(space):
     assert result.flux("u", r)[:, 0] == pytest.approx(-slopes, abs=5e-3)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_cylinder_soaks_as_in_cranks_series(tmp_path):
     typed, r = problem({**RADIUS, "symmetry": "cylindrical"}, 0.1, **SOAKING), np.linspace(0, 1)
     rd.Simulation(typed, tmp_path / "run.h5").run(until=0.05)
@@ -110,7 +110,7 @@ def test_an_axial_run_is_a_cylinder(flow):
     assert result.problem.domain.volume == pytest.approx(2 * np.pi / 3)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_an_unstable_state_other_than_zero_rests_ahead_of_a_front():
     def invaded(reaction, initial):
         domain, r = {**RADIUS, "x": [0, 100]}, np.linspace(0, 100)
@@ -154,14 +154,14 @@ def test_points_are_found_in_strongly_curved_elements():
     assert found == pytest.approx(points[inside], abs=1e-6)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_ball_begins_to_soak_on_its_first_mesh():
     simulation = rd.Simulation(problem({"shape": "ball", "radius": 1}, 0.1, **SOAKING), warn=False)
     simulation.step()
     assert simulation.mesh is simulation.mesh.first
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_radial_run_is_the_ball():
     species = {"diffusion": 1, "reaction": "-3*u^2", "boundary": {"all": {"value": 1}}}
     ball = solve({"shape": "ball", "radius": 1}, 0.1, **species, initial="x^2 + y^2 + z^2")

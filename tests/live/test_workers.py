@@ -159,7 +159,7 @@ def test_the_check_of_accuracy_shares_the_tabs_memory(apart, monkeypatch):
     assert process_of(player).is_running()
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_film_is_made_in_a_worker_too(apart):
     player = apart()
     result = play_out(player)
@@ -188,7 +188,7 @@ def test_stopping_ends_the_process_and_keeps_the_last_snapshot(apart):
     assert (player.snapshot.frame.t, player.snapshot.error) == (0.1, None)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_where_there_is_no_fork_a_worker_starts_afresh(apart, monkeypatch):
     monkeypatch.setattr(launching, "_FORKS", False)
     player = apart()
@@ -196,7 +196,7 @@ def test_where_there_is_no_fork_a_worker_starts_afresh(apart, monkeypatch):
     assert process_of(player).parent() == psutil.Process()
 
 
-@pytest.mark.long
+@pytest.mark.extra
 @pytest.mark.skipif(not launching._FORKS, reason="There is no nursery.")
 def test_a_nursery_that_dies_is_replaced_and_its_workers_live_on(apart):
     old = apart()
@@ -208,7 +208,7 @@ def test_a_nursery_that_dies_is_replaced_and_its_workers_live_on(apart):
     assert process_of(old) == process
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_no_worker_outlives_a_server_that_is_killed():
     code = (
         "import rdlab as rd; from rdlab.live.player import Player;"

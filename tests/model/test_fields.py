@@ -355,7 +355,7 @@ def test_fibres_and_sheets_in_a_solid():
 
 
 @pytest.mark.parametrize(("direction", "rate"), [("vector(0, 0, 1)", 2), ("vector(-y, x, 0)", 0.5)])
-@pytest.mark.long
+@pytest.mark.extra
 def test_fibres_on_a_sphere(direction, rate):
     """z falls at twice the diffusivity along the meridians."""
     sphere = {"shape": "sphere", "radius": 1}

@@ -67,7 +67,7 @@ def test_unknowns_that_adaptivity_needs_to_match_a_uniform_order(name, order, le
 
 
 @COARSE_ON_PURPOSE
-@pytest.mark.long
+@pytest.mark.extra
 def test_the_formulations_close_in_on_the_checkerboard_from_both_sides():
     masses = []
     for grade in (0, 20):
@@ -90,7 +90,7 @@ def test_the_wave_keeps_up_with_finite_volumes():
     assert fronts[4] == pytest.approx(2.927, rel=0.01)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_segregation_has_a_triple_junction_and_high_orders_on_its_borders():
     result = run("segregation")
     x, y = np.meshgrid(*[np.linspace(-0.7, 0.7, 141)] * 2)

@@ -103,7 +103,7 @@ def test_rough_data_does_not_blow_up_through_its_undershoots(order):
     assert result.sample("m", points) == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_the_invasion_crosses_the_causeway_only_if_the_threshold_is_low():
     causeway, beyond, islet = [55, 30], [70, 30], [91, 9]
     crossed = run("island", {"time.end": 140}).sample("u", [causeway, beyond, islet])

@@ -328,7 +328,7 @@ def test_gmsh_views_go_by_their_tags(tmp_path):
 @pytest.mark.parametrize(
     ("name", "measure"),
     [
-        pytest.param("LA_model_smooth_basis.vtk", 8710.173554, marks=pytest.mark.long),
+        pytest.param("LA_model_smooth_basis.vtk", 8710.173554, marks=pytest.mark.extra),
         ("UCSD_heart_decimated_173nodes.node", 6.404469918),
         ("atria.pts", 13805.54818),
         ("box_heart.ele", 28),

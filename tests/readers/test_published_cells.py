@@ -189,7 +189,7 @@ def test_a_rate_that_another_state_switches_is_followed(tmp_path):
     assert at_the_end(problem)["w"] == pytest.approx(0.37, rel=1e-3)
 
 
-@pytest.mark.long
+@pytest.mark.extra
 @pytest.mark.filterwarnings("ignore:In .* passed over")
 @pytest.mark.parametrize(
     ("name", "end", "given"),

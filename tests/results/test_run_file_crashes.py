@@ -63,7 +63,7 @@ def opened_time(path, content, whole):
     return result.times[-1]
 
 
-@pytest.mark.long
+@pytest.mark.extra
 def test_a_kill_after_any_write_or_within_it(recorded, tmp_path):
     (first, operations, whole), path, reached = recorded, tmp_path / "run.h5", []
     writes = list(filter(None, operations))
@@ -163,6 +163,7 @@ def test_a_reader_starts_again_if_the_file_changes_under_it(tmp_path, monkeypatc
     assert_same_run(rd.open(path), solve(SHORT))
 
 
+@pytest.mark.long
 def test_real_kills_while_another_process_reads(tmp_path):
     """Every step is saved, so most kills land in a write."""
     path, file = tmp_path / "run.h5", tmp_path / "long.toml"

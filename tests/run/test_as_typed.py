@@ -54,7 +54,7 @@ RIGHT = {
 
 LONG = {"gray_scott_square", "invasion_2d", "invasion_long", "ring_of_three"}
 FILES = [
-    pytest.param(path.stem, marks=[pytest.mark.long] if path.stem in LONG else [])
+    pytest.param(path.stem, marks=[pytest.mark.extra] if path.stem in LONG else [])
     for path in sorted(TYPED.glob("*.toml"))
 ]
 
@@ -118,6 +118,7 @@ def test_a_thin_ring_needs_few_more_unknowns_in_a_far_larger_domain():
     assert unknowns(500) < 2 * unknowns(50)
 
 
+@pytest.mark.long
 def test_nothing_grows_ahead_of_a_front_whose_diffusivity_vanishes():
     """Newman's sharp wave (1980). A trace that leaked ahead would grow by exp(20)."""
     wave = "max(1 - exp((x - 3 - t/sqrt(2))/sqrt(2)), 0)"
