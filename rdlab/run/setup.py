@@ -39,6 +39,7 @@ class Setup:
         self.numerics = self.equations.numerics
         if promises and mesh.dimension > 1:
             self.equations.solver_choice.expect_much_work()
+            self.equations.kinetics.spare_points()
         self.engine = engine_for(self.equations, previous)
         self.demands = Demands(self.equations, most_dofs, promises)
         is_free = self.numerics.adapts_mesh and not (problem.time.step or problem.activation)

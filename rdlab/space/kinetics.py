@@ -24,7 +24,7 @@ from rdlab.space.stiff import StiffReactions
 def quadrature_for(program: Program, dimension: int) -> Quadrature:
     """Data that depends on the place may be finer than the solution, or jump inside elements."""
     if not program.uses(*COORDINATES):
-        return Quadrature(lean=True)
+        return Quadrature()
     return Quadrature.for_rough_data(dimension) if program.discontinuous else Quadrature(6)
 
 
@@ -73,6 +73,11 @@ class Kinetics:
         self._latest: tuple[float, np.ndarray | None, dict[Bundle, np.ndarray]] = 0.0, None, {}
         self._fused = fused.Fused(self.explicit, self.names)
         self._vanishes = not self.explicit.inputs and not any(self.explicit({}))
+
+    def spare_points(self) -> None:
+        """For a run whose error is checked: it can be a little larger with fewer points."""
+        if self.quadrature == Quadrature():
+            self.quadrature = self.projecting = Quadrature(lean=True)
 
     def expect_much_work(self) -> None:
         self._fused.expect(math.inf)
