@@ -38,7 +38,7 @@ class _Tracked(Verification):
 
 
 def by_twin(result: Result) -> Verification:
-    """Of an `ark4` run that has ended. It is a little low in space, and a little high in time."""
+    """Of a run that has ended."""
     frame, state, gathered = (
         result.frame(),
         result._state,

@@ -36,6 +36,15 @@ def _multiply(rows: Array, count: int, matrix: Array, out: Array) -> None:
     sizes[0] = 0  # keeps the array alive during the call
 
 
+@kernel(FLOATS, INTEGERS, FLOATS, "int64", MATRIX)
+def _weigh(given: Array, elements: Array, volumes: Array, modes: int, rows: Array) -> None:
+    """Begins a row for each element with its M g."""
+    for row, element in enumerate(elements):
+        start, volume = uintp(element * modes), volumes[element]
+        for i in range(uintp(modes)):
+            rows[uintp(row), i] = given[start + i] * volume
+
+
 @kernel(MATRICES, INTEGERS, INTEGERS, TABLE, FLOATS, "int64", MATRIX, MATRIX)
 def add_loads(
     lifts: Array,
@@ -54,10 +63,7 @@ def add_loads(
         for top in range(ends[kind - 1] if kind else 0, ends[kind], _AT_ONCE):
             some = order[top : min(top + _AT_ONCE, ends[kind])]
             for species in range(len(given)):
-                for row, element in enumerate(some):
-                    start, volume = uintp(first + element * modes), volumes[element]
-                    for i in range(uintp(modes)):
-                        rows[uintp(row), i] = given[species, start + i] * volume
+                _weigh(given[species, first:], some, volumes, modes, rows)
                 _multiply(rows, len(some), lifts[kind], out)
                 for row, element in enumerate(some):
                     for j in range(uintp(shared)):
@@ -83,10 +89,8 @@ def recover(
         for top in range(ends[kind - 1] if kind else 0, ends[kind], _AT_ONCE):
             some = order[top : min(top + _AT_ONCE, ends[kind])]
             for species in range(len(given)):
+                _weigh(given[species, first:], some, volumes, modes, rows)
                 for row, element in enumerate(some):
-                    start, volume = uintp(first + element * modes), volumes[element]
-                    for i in range(uintp(modes)):
-                        rows[uintp(row), i] = given[species, start + i] * volume
                     for j in range(uintp(shared)):
                         dof = uintp(dofs[uintp(element), j])
                         rows[uintp(row), uintp(modes) + j] = on_shared[species, dof]
